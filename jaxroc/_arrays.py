@@ -1,0 +1,80 @@
+"""Small helpers for code that runs on both NumPy and JAX arrays."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+Array: TypeAlias = Any  # NumPy for host data, and JAX otherwise.
+T = TypeVar("T")
+
+
+def namespace(*trees: Any) -> Any:
+    """`jax.numpy` if there is a JAX array or tracer among the arguments, and otherwise NumPy."""
+    return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+@contextlib.contextmanager
+def float64() -> Iterator[None]:
+    """Computes at once and in double precision, even inside someone else's trace."""
+    with jax.core.eval_context(), jax.enable_x64(True):
+        yield
+
+
+def run(function: Callable[..., T], *args: Any) -> T:
+    """Calls a JAX function. Arguments that are all on the host get float64 NumPy results."""
+    if namespace(args) is jnp:
+        return function(*args)
+    with float64():
+        return jax.tree.map(np.asarray, function(*args))
+
+
+def over_batch(function: Callable, axes: int) -> Callable:
+    """Maps a function over that many leading axes."""
+    for _ in range(axes):
+        function = jax.vmap(function)
+    return function
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """A product at full precision, which is not the default on GPUs and TPUs."""
+    if namespace(left, right) is np:
+        return left @ right
+    return jnp.matmul(left, right, precision="highest")
+
+
+def diagonal(matrix: Array) -> Array:
+    return namespace(matrix).diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def outer(vector: Array) -> Array:
+    return vector[..., :, None] * vector[..., None, :]
+
+
+def divide(top: Array, bottom: Array, otherwise: Array = 0) -> Array:
+    """`top / bottom` where `bottom` is positive. Its gradient is finite everywhere."""
+    xp = namespace(top, bottom, otherwise)
+    return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), otherwise)
+
+
+def sqrt(square: Array) -> Array:
+    """The root of a positive number, and otherwise zero, with a gradient of zero."""
+    xp = namespace(square)
+    return xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1)), 0)
+
+
+def epsilon(like: Array) -> float:
+    return float(jnp.finfo(like.dtype).eps)
+
+
+def choose(argument: str, value: Any, *options: Any) -> None:
+    """Refuses a value that is not one of the options."""
+    if not (isinstance(value, str | None) and value in options):
+        raise ValueError(f"{argument} is {value!r}. Use one of {', '.join(map(repr, options))}.")

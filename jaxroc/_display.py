@@ -1,0 +1,109 @@
+"""Results as text and as HTML. Users' text is escaped here, and nowhere else."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from jaxroc._status import Status
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+
+def number(value: Any, digits: int = 4) -> str:
+    value = float(value)
+    if value != 0 and math.isfinite(value) and not 10 ** (2 - digits) / 10 <= abs(value) < 1e6:
+        return f"{value:.{digits - 2}e}"
+    return f"{value:.{digits}f}"
+
+
+def span(low: Any, high: Any) -> str:
+    return f"{number(low)} to {number(high)}"
+
+
+def degrees(df: Any) -> str:
+    return f"{float(df):.2f}".removesuffix(".00")
+
+
+def probability(pvalue: Any) -> str:
+    return "<0.0001" if pvalue < 1e-4 else f"{float(pvalue):.4f}"
+
+
+def printable(text: str) -> str:
+    """Shows control characters, so that a name cannot break a table or drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def plot_label(text: str) -> str:
+    """Keeps matplotlib from reading a name as mathematics, or hiding it from a legend."""
+    text = printable(text).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def as_text(*tables: Table) -> str:
+    blocks = []
+    for table in tables:
+        cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [printable(table.title)]
+        for first, *rest in cells if table.rows else ():
+            lines.append("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+        notes = [textwrap.fill(printable(note), 96) for note in table.notes]
+        blocks.append("\n".join(line.rstrip() for line in lines + notes))
+    return "\n\n".join(blocks)
+
+
+def as_html(*tables: Table) -> str:
+    def element(tag: str, *texts: str) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    blocks = []
+    for table in tables:
+        body = "".join(f"<tr>{element('td', *row)}</tr>" for row in table.rows)
+        head = f"<thead><tr>{element('th', *table.header)}</tr></thead>"
+        blocks.append(f"<table>{element('caption', table.title)}{head}<tbody>{body}</tbody></table>")
+        blocks.append(element("p", *table.notes))
+    # The classes keep a notebook's MathJax away from dollar signs in names.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+class Displayed:
+    """Gives a result its printout and its notebook view, both from `_tables`."""
+
+    def _tables(self) -> list[Table] | None:
+        """None where there are no numbers to show, as inside a trace."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        tables = self._tables()
+        return as_text(*tables) if tables else f"<{type(self).__name__}, traced or batched>"
+
+    def _repr_html_(self) -> str | None:
+        tables = self._tables()
+        return as_html(*tables) if tables else None
+
+
+def estimates(title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None) -> Table:
+    """The table of a result's `to_dict()`, with a p-value if there is that column."""
+    formats: dict[str, Any] = {"value": number, "se": number, "df": degrees, "pvalue": probability}
+    cells = {"": columns["name"]}
+    for key, show in formats.items():
+        if key in columns:
+            cells[{"value": "estimate", "pvalue": "p"}.get(key, key)] = list(map(show, columns[key]))
+        if key == "se":
+            cells[f"{100 * level:.6g}% interval"] = list(map(span, columns["low"], columns["high"]))
+    if any(columns["omitted"]):
+        cells["rows omitted"] = list(map(str, columns["omitted"]))
+    notes = []
+    for status in dict.fromkeys(code for code in columns["status"] if code != "ok"):
+        names = [n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status]
+        notes.append(f"{'; '.join(names)}: {Status[status.upper()].message}.")
+    if weights is not None:
+        notes.append(f"Weights: {', '.join(number(weight, 3) for weight in weights)}.")
+    return Table(title, list(cells), list(zip(*cells.values(), strict=True)), notes)

@@ -1,0 +1,320 @@
+"""The path that every estimator takes: rank, weight, summarise, and sum influence by cluster."""
+
+import dataclasses
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial, wraps
+from typing import Any, ClassVar, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxroc import _weighting
+from jaxroc._arrays import diagonal, divide, epsilon, outer, run
+from jaxroc._estimate import Estimate, Moments
+from jaxroc._inference import Scale
+from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
+from jaxroc._input import Labels, Sample, prepare
+from jaxroc._rows import Rows, cell_totals
+from jaxroc._status import Status
+from jaxroc._weighting import Optimal, Weighting
+
+F = TypeVar("F", bound=Callable)
+
+
+class WeightingWarning(UserWarning):
+    """Optimal and unit weights disagree by more than chance, so they estimate different things."""
+
+
+class Placed(NamedTuple):
+    value: Array  # (groups,)
+    deviation: Array  # (n,) a row's influence is this times its share of its class's weight
+    totals: Array  # (groups, 2) each class's weight
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """A summary of the ROC curve. Subclasses are pytrees whose leaves are their parameters."""
+
+    kind: ClassVar[str] = "area"
+    ranks_only: ClassVar[bool] = True
+    finite: ClassVar[bool] = False
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        raise NotImplementedError
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, 0.5)
+
+    def valid(self) -> Any:
+        return True
+
+    def classes(self) -> tuple[int, ...]:
+        """The classes that it needs: 0 for controls, 1 for cases."""
+        return (0, 1)
+
+    def pilot(self) -> "Summary":
+        """The summary that optimal weights are fitted to."""
+        return Auc()
+
+    def for_marker(self, marker: Array) -> "Summary":
+        return self
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Auc(Summary):
+    kind = "auc"
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        return from_placements(rows, weight, *rows.placements(weight))
+
+    def pilot(self) -> Summary:
+        return self
+
+
+def from_placements(rows: Rows, weight: Array | None, placement: Array, totals: Array) -> Placed:
+    """For a value that is the mean placement of either class."""
+    value = rows.means(placement, weight, totals)[:, 1]
+    return Placed(value, placement - rows.spread(jnp.stack([value, value], 1)), totals)
+
+
+class Weighted(NamedTuple):
+    """Each has a leading axis of markers."""
+
+    rows: Rows
+    weight: Array | None
+    pilot: Placed | None  # with the sampling weights alone
+    fitted: _weighting.Fitted | None
+
+
+def _markers(function: Callable, sample: Sample, *arguments: Any) -> Any:
+    return jax.vmap(function)(jnp.arange(len(sample.score)), *arguments)
+
+
+def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> Weighted:
+    """Ranks each marker once, and finds its rows' weights."""
+    rows = jax.vmap(sample.rows)(sample.score)
+    base = None if sample.weight is None else jnp.broadcast_to(sample.weight, sample.score.shape)
+    if weighting == "unit" or sample.cluster is None:  # Clusters of one are all weighted alike.
+        return Weighted(rows, base, None, None)
+    placed = fitted = None
+    if isinstance(weighting, Optimal):
+        placed = _markers(lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows)
+        deviation = placed.deviation
+        if weighting.contrast is not None:
+            combined = sum(c * one for c, one in zip(weighting.contrast, deviation, strict=True))
+            deviation = jnp.broadcast_to(combined / max(map(abs, weighting.contrast)), deviation.shape)
+        fitted = jax.vmap(lambda r, d: _weighting.fit_optimal(weighting, r, sample, d))(rows, deviation)
+        factor = fitted.factor
+    else:
+        factor = jax.vmap(lambda r: _weighting.equal_clusters(r, sample))(rows)
+    weight = jax.vmap(Rows.from_clusters)(rows, factor)
+    return Weighted(rows, weight if base is None else weight * base, placed, fitted)
+
+
+def _influence(sample: Sample, rows: Rows, weight: Array | None, placed: Placed) -> Influence:
+    """One marker's influence terms."""
+    terms = placed.deviation if weight is None else weight * placed.deviation
+    terms = jnp.where(rows.used, terms * rows.spread(divide(1, placed.totals)), 0)
+    counted = _weighting.counted(rows, sample)
+    if sample.cluster is None and sample.groups > 1:
+        return RowInfluence(terms[None], jnp.where(counted, rows.cell, -1)[None], sample.groups)
+    return ClusterInfluence(rows.by_cluster(terms), rows.by_cluster(counted))
+
+
+def _flatten(tree: Any, axes: int) -> Any:
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[axes + 1 :]), tree)
+
+
+def assemble(sample: Sample, value: Array, influence: Influence, summary: Summary, scale: Scale, valid: Array) -> Estimate:
+    """An estimate from entries that are in the order marker, point, group."""
+    markers, groups, entries = len(sample.score), sample.groups, len(value)
+    cov, overlap, by_class = covariance(influence)
+    clusters = by_class[:, np.array(summary.classes())].min(-1)
+    omitted = jnp.zeros((markers, groups), jnp.int32)
+    if sample.missing != "none":
+        absent = jnp.isnan(sample.score).astype(jnp.int32)
+        omitted = jax.vmap(lambda row: cell_totals(row, sample.cell, groups).sum(-1))(absent)
+    omitted = jnp.broadcast_to(omitted[:, None], (markers, entries // omitted.size, groups)).reshape(-1)
+
+    # Rounding leaves this much variance where there is none.
+    varies = diagonal(cov) * clusters > (4 * epsilon(value) * value) ** 2
+    faults = {
+        Status.ZERO_VARIANCE: ~varies,
+        Status.FEW_CLUSTERS: clusters < 2,
+        Status.ONE_CLASS: clusters < 1,
+        Status.MISSING_SCORE: (omitted > 0) & (sample.missing == "flag"),
+        Status.BAD_PARAMETER: ~valid,
+    }
+    status = jnp.zeros(entries, jnp.int32) + sample.status
+    for code, fault in faults.items():
+        status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
+    cov = jnp.where(outer(varies), cov, 0)
+    moments = Moments(value, cov, jnp.maximum(clusters - 1, 1), overlap, status, omitted)
+    estimate = Estimate(moments, scale, influence, jnp.eye(entries, dtype=value.dtype))
+    if groups == 1:
+        return estimate
+    return estimate._take(np.arange(entries).reshape(-1, groups).T.reshape(-1).tolist(), False)
+
+
+def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool) -> Estimate:
+    """With `points`, each of the summary's parameters has a leading axis of them."""
+
+    def one_marker(marker: Array, rows: Rows, weight: Array | None) -> Any:
+        def one_point(point: Summary) -> Any:
+            placed = point.for_marker(marker).place(rows, weight)
+            value = placed.value
+            scale = Scale(*(jnp.full_like(value, part) for part in point.scale()))
+            valid = jnp.full(value.shape, point.valid())
+            value = jnp.where(valid & (placed.totals[:, np.array(point.classes())] > 0).all(-1), value, 0.5)
+            return value, _influence(sample, rows, weight, placed), scale, valid
+
+        return _flatten(jax.lax.map(one_point, summary), 1) if points else one_point(summary)
+
+    parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
+    value, influence, scale, valid = _flatten(parts, 1)
+    return assemble(sample, value, influence, summary, scale, valid)
+
+
+def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
+    """The pilot's `fit` under optimal weights, minus the same under unit weights."""
+    assert isinstance(fit._source, ClusterInfluence)
+    assert weighted.pilot is not None
+    unit = jax.vmap(lambda r, p: _influence(sample, r, sample.weight, p))(weighted.rows, weighted.pilot)
+    source = ClusterInfluence(fit._source.terms - _flatten(unit, 1).terms, fit._source.present)
+    order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)
+    cov = covariance(source).matrix[order][:, order]
+    # Where the weights are unit weights but for rounding, there is nothing to test.
+    differs = diagonal(cov) > epsilon(cov) * diagonal(fit._moments.cov)
+    differs &= fit._moments.status != Status.ZERO_VARIANCE
+    value = fit._moments.value - weighted.pilot.value.T.reshape(-1)
+    value = jnp.where(differs | (jnp.abs(value) > epsilon(cov) ** 0.5), value, 0)
+    status = jnp.maximum(fit._moments.status, jnp.where(differs, 0, int(Status.ZERO_VARIANCE)))
+    moments = fit._moments._replace(value=value, cov=jnp.where(outer(differs), cov, 0), status=status)
+    return Estimate(moments, Scale(*[jnp.zeros_like(value)] * 3), source, fit._jacobian)
+
+
+@partial(jax.jit, static_argnames=("weighting", "points", "check"))
+def _compute(sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool) -> tuple[Estimate, Estimate | None]:
+    summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
+    pilot = summary.pilot()
+    weighted = weigh(sample, pilot, weighting)
+    fit = summarise(sample, weighted, summary, points)
+    if not check or weighted.fitted is None:
+        return fit, None
+    same = fit if pilot is summary else summarise(sample, weighted, pilot, False)
+    difference = against_unit(sample, weighted, same)
+    return fit, Estimate(difference._moments, difference._scale)
+
+
+def labelled(fit: Estimate, labels: Labels, title: str, points: Sequence[str] | None = None) -> Estimate:
+    """Names the entries. On host data, refuses a sample or group that lacks a class."""
+    names = labels.names(points)
+    if labels.host and (fit._moments.status == Status.ONE_CLASS).any():
+        which = [n.text for n, s in zip(names, fit._moments.status, strict=True) if s == Status.ONE_CLASS]
+        subject = "The sample" if labels.scalar else f"The entry {which[0]!r}"
+        subject += f" (and {len(which) - 1} more)" if len(which) > 1 and not labels.scalar else ""
+        remedy = "Check y_true, pos_label and the mask" if labels.groups is None else "Merge that group with another, or leave it out with where="
+        raise ValueError(
+            f"{subject} has only one class, or none, among the rows in use: it needs both cases "
+            f"and controls. {remedy}."
+        )
+    scalar = labels.scalar and points is None
+    return dataclasses.replace(fit, _names=names, _scalar=scalar, _title=title, _clusters=labels.clusters)
+
+
+def _warn(difference: Estimate, labels: Labels) -> None:
+    difference = labelled(difference, labels, "")
+    statistic, pvalue, _ = (np.ravel(column) for column in difference.test())
+    found = [
+        f"{name}: {value:+.4f}, z = {z:.2f}, p = {p:.2g}"
+        for name, value, z, p in zip(difference.names, np.ravel(difference.value), statistic, pvalue, strict=True)
+        if p < 0.01
+    ]
+    if not found:
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("jaxroc."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(
+        f"Optimal and unit weights give different AUCs (optimal minus unit, {'; '.join(found)}). "
+        "Scores seem to depend on a cluster's size or mix of cases and controls, so the optimal "
+        "weights change what is estimated, not only its precision. Report weighting='unit' or "
+        "'cluster', whichever matches the question; see weighting_check.",
+        WeightingWarning,
+        stacklevel=level,
+    )
+
+
+def read(y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any) -> tuple[Sample, Labels, Weighting]:
+    """Checks the arguments that all estimators share."""
+    shared = dict(shared)
+    weighting = shared.pop("weighting", "unit")
+    sample, labels = prepare(y_true, y_score, **shared, **needs)
+    return sample, labels, _weighting.resolve(weighting, sample, shared.get("nan_policy", "raise"))
+
+
+def fit_summary(summary: Summary, title: str, sample: Sample, labels: Labels, weighting: Weighting, points: Sequence[str] | None = None) -> Estimate:
+    compute = partial(_compute, weighting=weighting, points=points is not None, check=labels.host)
+    summary = jax.tree.map(np.asarray, summary) if labels.host else summary
+    fit, difference = run(compute, sample, summary)
+    if weighting != "unit":
+        title += ", cluster weights" if weighting == "cluster" else ", optimal weights"
+    fit = dataclasses.replace(labelled(fit, labels, title, points), _method=(summary.kind, weighting))
+    if difference is not None:
+        _warn(difference, labels)
+    return fit
+
+
+def estimate(summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]) -> Estimate:
+    needs = {"ranks_only": summary.ranks_only, "finite": summary.finite}
+    return fit_summary(summary, title, *read(y_true, y_score, shared, parameters=summary, **needs))
+
+
+SHARED = {
+    "cluster": None,
+    "num_clusters": None,
+    "by": None,
+    "num_groups": None,
+    "weighting": "unit",
+    "visit": None,
+    "num_visits": None,
+    "sample_weight": None,
+    "where": None,
+    "pos_label": None,
+    "direction": "higher",
+    "nan_policy": "raise",
+    "data": None,
+}
+
+
+def with_shared_keywords(*without: str, **defaults: Any) -> Callable[[F], F]:
+    """Spells out a function's `**shared` in its signature, and refuses any other keyword."""
+
+    def decorate(function: F) -> F:
+        signature = inspect.signature(function)
+        parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        parameters += [
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
+            for name, default in (SHARED | defaults).items()
+            if name not in without
+        ]
+        known = {parameter.name for parameter in parameters}
+
+        @wraps(function)
+        def checked(*args: Any, **keywords: Any) -> Any:
+            for name in keywords.keys() - known:
+                raise TypeError(
+                    f"{function.__name__}() does not support {name}=. "
+                    f"It takes {', '.join(parameter.name for parameter in parameters)}."
+                )
+            return function(*args, **(defaults | keywords))
+
+        checked.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+        return checked  # type: ignore[return-value]
+
+    return decorate

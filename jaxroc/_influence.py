@@ -1,0 +1,103 @@
+"""Influence terms, and the one covariance that every estimator shares."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxroc._arrays import Array, diagonal, divide, matmul, namespace, outer, sqrt
+from jaxroc._rows import cell_totals, static
+
+
+def gram(rows: Array) -> Array:
+    """The inner products of a matrix's rows."""
+    if rows.shape[0] > 2:
+        return matmul(rows, rows.T)
+    # A batch of tiny matrix products is slow on a CPU.
+    product = {(i, j): (rows[i] * rows[j]).sum() for i in range(len(rows)) for j in range(i + 1)}
+    indices = range(len(rows))
+    return jnp.array([[product[max(i, j), min(i, j)] for j in indices] for i in indices])
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class ClusterInfluence:
+    """For each entry, a control part and a case part of each cluster's influence."""
+
+    terms: Array  # (entries, 2, clusters)
+    present: Array  # alike: whether the cluster has a row of that class
+
+    def table(self) -> "ClusterInfluence":
+        return self
+
+    def products(self) -> Array:
+        entries = self.terms.shape[0]
+        return gram(self.terms.reshape(2 * entries, -1)).reshape(entries, 2, entries, 2)
+
+    def counts(self) -> tuple[Array, Array]:
+        """Clusters with each class, (entries, 2); and clusters that two entries share."""
+        either = self.present[:, 0] | self.present[:, 1]
+        by_class = self.present.sum(-1, dtype=jnp.int32)
+        if len(either) == 1:
+            return by_class, either.sum(dtype=jnp.int32).reshape(1, 1)
+        return by_class, gram(either.astype("float32" if either.shape[1] < 2**24 else float))
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class RowInfluence:
+    """The same for independent rows in groups, where nearly all of the table would be zero."""
+
+    terms: Array  # (markers, n); entries are the groups of each marker in turn
+    cell: Array  # alike: 2 * group + is_case, or -1
+    groups: int = static()
+
+    def table(self) -> ClusterInfluence:
+        xp = namespace(self.terms)
+        present = self.cell[..., None, :] == xp.arange(2 * self.groups)[:, None]
+        shape = (*self.terms.shape[:-2], -1, 2, self.terms.shape[-1])
+        terms = xp.where(present, self.terms[..., None, :], 0)
+        return ClusterInfluence(terms.reshape(shape), present.reshape(shape))
+
+    def _gram(self, values: Array) -> Array:
+        def against_all(marker: tuple[Array, Array]) -> Array:
+            own, cell = marker
+            return jax.vmap(lambda other: cell_totals(own * other, cell, self.groups))(values)
+
+        blocks = jax.lax.map(against_all, (values, self.cell)).transpose(0, 2, 3, 1)
+        same = jnp.eye(2 * self.groups, dtype=bool).reshape(self.groups, 2, 1, self.groups, 2)
+        entries = len(values) * self.groups
+        return jnp.where(same, blocks[..., None, None], 0).reshape(entries, 2, entries, 2)
+
+    def products(self) -> Array:
+        return self._gram(self.terms)
+
+    def counts(self) -> tuple[Array, Array]:
+        shared = self._gram((self.cell >= 0).astype(jnp.int32))
+        return jnp.einsum("icic->ic", shared), shared.sum((1, 3))
+
+
+Influence = ClusterInfluence | RowInfluence
+
+
+class Covariance(NamedTuple):
+    matrix: Array  # (entries, entries)
+    overlap: Array  # alike: shared clusters, over the geometric mean of the two entries' clusters
+    clusters: Array  # (entries, 2) clusters that hold a control, and a case
+
+
+def covariance(influence: Influence) -> Covariance:
+    """n0/(n0-1) f0'f0 + n1/(n1-1) f1'f1 + n/(n-1) (f0'f1 + f1'f0), as in Obuchowski (1997).
+
+    It is written as a sum of three Gram matrices, so that it stays positive semidefinite where
+    entries rest on different numbers of clusters.
+    """
+    products = influence.products()
+    by_class, shared = (count.astype(products.dtype) for count in influence.counts())
+    excess = divide(1, diagonal(shared) - 1)  # n/(n-1) - 1
+    matrix = outer(jnp.sqrt(1 + excess)) * products.sum((1, 3))
+    for part in (0, 1):
+        matrix += outer(sqrt(divide(1, by_class[:, part] - 1) - excess)) * products[:, part, :, part]
+    overlap = divide(shared, jnp.sqrt(outer(diagonal(shared))))
+    return Covariance((matrix + matrix.T) / 2, overlap, by_class)

@@ -1,0 +1,182 @@
+"""Turns columns into numbers. A bad row raises an error on the host, and sets a status in JAX."""
+
+import decimal
+import numbers
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import Array, is_traced, namespace
+from jaxroc._input.columns import Column, factorize, listing
+from jaxroc._status import Status
+
+
+def count(argument: str, value: Any, least: int = 1) -> int:
+    """A static whole number."""
+    if is_traced(value) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"{argument} is {value!r}. Give a Python integer of at least {least}.")
+    return operator.index(value)
+
+
+def _absent(column: Column) -> Array:
+    values, kind = column.values, column.values.dtype.kind
+    invalid = values != values if kind in "fMm" else None
+    if column.missing is None or invalid is None:
+        return invalid if column.missing is None else column.missing
+    return column.missing | invalid
+
+
+class Checker:
+    """Holds the mask of the rows in use, so that the others may hold anything."""
+
+    def __init__(self, host: bool, where: Column | None) -> None:
+        self.host, self.xp = host, np if host else jnp
+        self.keep: Array | None = None
+        self.status: Array = np.int32(0)
+        if where is None:
+            return
+        if where.values.dtype != bool:
+            raise TypeError(
+                f"{where} has type {where.values.dtype}, but must be boolean. Write a comparison, "
+                "such as mask > 0; weights go in sample_weight."
+            )
+        self.refuse(where.missing, Status.BAD_ID, f"{where} is missing", "Fill it with True or False.")
+        self.keep = where.values if not host else np.asarray(where.values)
+
+    def kept(self, rows: Array) -> Array:
+        return rows if self.keep is None else rows & self.keep
+
+    def refuse(
+        self, bad: Array | None, status: Status, cause: str | Callable[[int], str], remedy: str
+    ) -> None:
+        if bad is None:
+            return
+        bad = self.kept(bad)
+        if not self.host:
+            self.status = jnp.maximum(self.status, jnp.where(bad.any(), int(status), 0))
+        elif bad.any():
+            row, total = int(bad.argmax()), int(bad.sum())
+            others = f" and {total - 1} more" if total > 1 else ""
+            cause = cause if isinstance(cause, str) else cause(row)
+            raise ValueError(f"{cause} at position {row}{others}. {remedy}")
+
+    def labels(self, column: Column, pos_label: Any) -> Array:
+        """Whether each row is a case."""
+        absent = _absent(column)
+        remedy = "Give every row its truth, or leave those rows out with where=."
+        self.refuse(absent, Status.BAD_LABEL, f"{column} is missing", remedy)
+        values = np.asarray(column.values) if self.host else column.values
+        if values.dtype == bool and pos_label is None:
+            return values
+        text = values.dtype.kind in "OUST"
+        if absent is not None and text:
+            values = np.where(absent, "", values.astype(object))
+        positive = 1 if pos_label is None else pos_label
+        if np.ndim(positive) or (isinstance(positive, str) and not text) or (text and pos_label is None):
+            raise self._unclear(column, pos_label)
+        is_case = values == positive
+        other = self.kept(~is_case)
+        if not len(values):
+            return is_case
+        xp = namespace(other)
+        codes = factorize(values)[0] if text and xp is jnp else values
+        first = xp.asarray(codes)[other.argmax()]
+        bad = other & (codes != first)
+        if pos_label is None:
+            bad = bad | (other & (first != 0) & (first != -1) if values.dtype.kind in "if" else other & (first != 0))
+        if self.host and (bad.any() or (pos_label is not None and other.any() and not self.kept(is_case).any())):
+            raise self._unclear(column, pos_label)
+        self.refuse(bad, Status.BAD_LABEL, "", "")
+        return is_case
+
+    def _unclear(self, column: Column, pos_label: Any) -> ValueError:
+        if is_traced(column.values):
+            return ValueError(f"pos_label is {pos_label!r}, but {column} holds numbers.")
+        values = np.asarray(column.values)
+        found = factorize(values if self.keep is None or not self.host else values[self.keep])[1]
+        if len(found) > 2:
+            remedy = "There must be two: recode them, or leave the others out with where=."
+        elif pos_label is None:
+            remedy = "Say which one marks a case, with pos_label=."
+        else:
+            remedy = f"None is pos_label={pos_label!r}; give the label of the cases."
+        return ValueError(f"{column} has the labels {listing(found)}. {remedy}")
+
+    def numbers(self, column: Column, dtype: Any) -> Array:
+        """Floats, with NaN where a value is missing."""
+        values = np.asarray(column.values) if self.host else column.values
+        if values.dtype == object:
+            usable = np.array([isinstance(v, numbers.Real | decimal.Decimal) for v in values], bool)
+            ignored = ~self.kept(np.ones_like(usable)) if self.host else False
+            if (usable | ignored | (False if column.missing is None else column.missing)).all():
+                values = np.where(usable, values, np.nan).astype(float)
+        if values.dtype.kind not in "biuf" and not jnp.issubdtype(values.dtype, jnp.floating):
+            sample = [] if is_traced(values) else [v for v in values[:1000] if isinstance(v, str)][:1]
+            raise TypeError(
+                f"{column} must hold real numbers, but holds {listing(sample) or values.dtype}. "
+                "Convert it; ordinal ratings may be an ordered categorical."
+            )
+        digits = jnp.finfo(dtype).nmant + 1
+        if values.dtype.kind in "iu" and 8 * values.dtype.itemsize > digits:
+            large = values > 2**digits
+            large = large | (values < -(2**digits)) if values.dtype.kind == "i" else large
+            cause = f"{column} has an integer too large for a float to hold exactly"
+            self.refuse(large, Status.BAD_SCORE, cause, "Subtract a common offset.")
+        values = namespace(values).asarray(values, dtype)
+        return values if column.missing is None else np.where(column.missing, np.nan, values)
+
+    def weights(self, column: Column, dtype: Any) -> Array:
+        """Scaled to a largest weight of one, so that no sum overflows. No result depends on it."""
+        xp = self.xp
+        weight = xp.asarray(self.numbers(column, dtype))
+        good = (weight >= 0) & xp.isfinite(weight)
+        remedy = "Weights must be finite and not negative."
+        self.refuse(~good, Status.BAD_WEIGHT, lambda row: f"{column} is {weight[row]}", remedy)
+        weight = xp.where(self.kept(good), weight, 0)
+        largest = weight.max(initial=0) if self.host else jax.lax.stop_gradient(weight).max(initial=0)
+        return weight / xp.where(largest > 0, largest, 1)
+
+    def ids(
+        self, column: Column, bound: int | None, keyword: str, default: int | None, groups: bool
+    ) -> tuple[Array, range | np.ndarray]:
+        """Integer codes, and the id of each code.
+
+        `keyword` names the static `bound`, and `default` replaces it for a tracer. For `groups`,
+        only the ids of rows in use are listed.
+        """
+        values, absent = column.values, _absent(column)
+        remedy = "Give every row an id, or leave those rows out with where=."
+        self.refuse(absent, Status.BAD_ID, f"{column} is missing", remedy)
+        bound = None if bound is None else count(keyword, bound)
+        if is_traced(values) and bound is None:
+            if default is None:
+                raise ValueError(f"Under jit, {column} must be integer codes below {keyword}=. Set it.")
+            bound = default
+        if bound is not None and values.dtype.kind in "biuf" and not self.host:
+            xp = namespace(values)
+            values = values.astype(int) if values.dtype.itemsize < 4 else values
+            good = (values >= 0) & (values < bound) & (values == values // 1)
+            self.refuse(~good, Status.BAD_ID, "", "")
+            return xp.where(good, values, 0).astype(np.int32), range(bound)
+
+        values = np.asarray(values)
+        listed = None if absent is None or is_traced(absent) else ~np.asarray(absent)
+        if values.dtype.kind == "f":
+            listed = ~np.isnan(values) if listed is None else listed
+        if groups and self.keep is not None and not is_traced(self.keep):
+            listed = np.asarray(self.keep) if listed is None else listed & np.asarray(self.keep)
+        if listed is None or listed.all():
+            codes, ids = factorize(values, gaps=not groups)
+        else:
+            codes = np.zeros(len(values), np.int32)
+            codes[listed], ids = factorize(values[listed], gaps=not groups)
+        if bound is not None and len(ids) > bound and len(np.unique(self._in_use(codes))) > bound:
+            raise ValueError(f"{column} has more than {keyword}={bound} ids. Leave {keyword} out.")
+        return codes, ids if len(ids) else range(1)
+
+    def _in_use(self, codes: np.ndarray) -> np.ndarray:
+        return codes if self.keep is None or is_traced(self.keep) else codes[np.asarray(self.keep)]

@@ -1,0 +1,60 @@
+"""The two operations under every estimator: sort once, then sum weights along that order."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
+
+import jax
+from jax import Array, lax
+
+from jaxroc._kernel import native, xla
+from jaxroc._kernel.xla import Ranking, ordered_key
+
+__all__ = ["Ranking", "backend", "concordant", "ordered_key", "rank"]
+
+
+def backend() -> Literal["native", "xla"]:
+    """Which CPU kernel is in use: `"native"` (C++) or `"xla"`.
+
+    It is `"xla"` where jaxroc was installed without a C++ compiler, or where the environment
+    variable `JAXROC_BACKEND=xla` was set before the first call. GPUs and TPUs always use XLA.
+    """
+    return "native" if native.available() else "xla"
+
+
+def _dispatch(on_cpu: Callable, elsewhere: Callable, *args: Any, **static: Any) -> Any:
+    if not native.available():
+        return elsewhere(*args, **static)
+    return lax.platform_dependent(
+        *args, cpu=partial(on_cpu, **static), default=partial(elsewhere, **static)
+    )
+
+
+def rank(score: Array, cell: Array, groups: int) -> Ranking:
+    """Sorts the rows of each group by score.
+
+    `cell` is `2 * group + is_case`, as int32. A row whose cell is out of range is unused, and
+    only such a row may have a NaN score.
+    """
+    return _dispatch(native.rank, xla.rank, lax.stop_gradient(score), cell, groups=groups)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
+def concordant(ranking: Ranking, weight: Array, tie: float, own: bool) -> tuple[Array, Array]:
+    """The weight of the controls below each case, and of the cases above each control.
+
+    Tied rows count `tie` times their weight. With `own`, the sums run over the row's own class
+    instead, itself among the ties. An empty `weight` stands for ones. Also returns each cell's
+    total weight, rounded as the sums are.
+    """
+    return _dispatch(native.sums, xla.sums, ranking, weight, tie=tie, own=own)
+
+
+@concordant.defjvp
+def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    # The sums are linear in the weights. JAX can transpose the XLA form, which reuses the order.
+    ranking, weight = primals
+    result = concordant(ranking, weight, tie, own)
+    if weight.size == 0:
+        return result, jax.tree.map(jax.numpy.zeros_like, result)
+    return result, xla.sums(ranking, tangents[1], tie=tie, own=own)

@@ -1,0 +1,62 @@
+"""Loads ranks.cc, if it was built, and calls it through `jax.ffi`."""
+
+import ctypes
+import functools
+import importlib.util
+import os
+import warnings
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, ShapeDtypeStruct
+
+from jaxroc._kernel.xla import Ranking
+
+
+@functools.cache
+def available() -> bool:
+    """Whether to use the native kernel. Decided once, so compiled code never goes stale."""
+    choice = os.environ.get("JAXROC_BACKEND", "")
+    if choice not in ("", "native", "xla"):
+        raise ValueError(f"JAXROC_BACKEND is {choice!r}. Set it to 'xla' or 'native', or unset it.")
+    if choice == "xla":
+        return False
+    spec = importlib.util.find_spec("jaxroc._kernel._ranks")
+    if spec is None:
+        if choice == "native":
+            raise RuntimeError(
+                "JAXROC_BACKEND is 'native', but jaxroc was installed without its C++ kernel. "
+                "Install a C++17 compiler, then install jaxroc again."
+            )
+        return False
+    try:
+        library = ctypes.CDLL(spec.origin)
+    except OSError as error:
+        if choice == "native":
+            raise
+        warnings.warn(f"jaxroc's C++ kernel did not load, so XLA is used: {error}", stacklevel=2)
+        return False
+    for name in ("jaxroc_rank", "jaxroc_sums"):
+        jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
+    return True
+
+
+def rank(score: Array, cell: Array, *, groups: int) -> Ranking:
+    results = (
+        ShapeDtypeStruct(score.shape, jnp.int32),
+        ShapeDtypeStruct(score.shape, jnp.uint8),
+        ShapeDtypeStruct((groups + 1,), jnp.int32),
+    )
+    call = jax.ffi.ffi_call("jaxroc_rank", results, vmap_method="broadcast_all")
+    return Ranking(*call(score, cell))
+
+
+def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Array, Array]:
+    results = (
+        ShapeDtypeStruct(ranking.order.shape, weight.dtype),
+        ShapeDtypeStruct((2 * (ranking.starts.shape[0] - 1),), weight.dtype),
+    )
+    call = jax.ffi.ffi_call("jaxroc_sums", results, vmap_method="broadcast_all")
+    per_row, totals = call(*ranking, weight, tie=np.float64(tie), own=np.bool_(own))
+    return per_row, totals

@@ -1,0 +1,379 @@
+// The CPU kernel: a stable distribution sort (Rank) and weighted sums over its order (Sums).
+// xla.py defines the same two operations, and __init__.py documents them.
+
+#include <algorithm>
+#include <atomic>
+#include <cmath>
+#include <condition_variable>
+#include <cstdint>
+#include <cstdlib>
+#include <cstring>
+#include <memory>
+#include <mutex>
+#include <type_traits>
+#include <utility>
+
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include "xla/ffi/api/ffi.h"
+
+namespace ffi = xla::ffi;
+
+namespace {
+
+constexpr int64_t kCached = 1 << 15;  // Rows that fit a core's cache, and are worth a thread.
+constexpr int kWideBits = 11;         // More rows than that go to 2^11 buckets at a time.
+constexpr uint32_t kFew = 20;         // Buckets up to this size are left to insertion sort.
+constexpr uint8_t kCase = 1, kEndsRun = 2;
+
+#pragma pack(push, 4)
+struct Item {
+  uint64_t key;
+  uint32_t row;  // Twice the row's index, plus its class.
+};
+#pragma pack(pop)
+
+// Uninitialised memory that is reused from one sample to the next.
+template <typename T>
+class Scratch {
+ public:
+  T* Reserve(size_t count) {
+    if (count <= capacity_) return data_.get();
+    constexpr size_t kHugePage = 1 << 21;
+    const size_t align = count * sizeof(T) < kHugePage ? 64 : kHugePage;
+    const size_t bytes = (count * sizeof(T) / align + 1) * align;
+    data_.reset(static_cast<T*>(std::aligned_alloc(align, bytes)));
+    if (!data_) throw std::bad_alloc();
+#ifdef MADV_HUGEPAGE
+    if (align == kHugePage) madvise(data_.get(), bytes, MADV_HUGEPAGE);  // Fewer page faults.
+#endif
+    capacity_ = count;
+    return data_.get();
+  }
+
+ private:
+  std::unique_ptr<T, void (*)(void*)> data_{nullptr, std::free};
+  size_t capacity_ = 0;
+};
+
+// Runs tasks on XLA's pool. The caller takes tasks too, and waits only for those that have
+// started, so a busy pool cannot deadlock it. No result depends on the number of threads.
+struct Threads {
+  ffi::ThreadPool* pool = nullptr;
+  int64_t count = 1;
+
+  // Splits [0, size) into one piece for each thread times `spare`, and calls body(begin, end).
+  template <typename Body>
+  void Split(int64_t size, int64_t spare, Body&& body) const {
+    const int64_t tasks = std::min(size, count * spare);
+    if (count == 1 || tasks <= 1) return body(0, size);
+    struct State {
+      std::atomic<int64_t> next{0};
+      std::mutex mutex;
+      std::condition_variable finished;
+      int64_t done = 0;
+      bool failed = false;
+    };
+    auto state = std::make_shared<State>();
+    auto work = [state, tasks, size, &body] {
+      for (int64_t task; (task = state->next++) < tasks;) {
+        bool failed = false;
+        try {
+          body(size * task / tasks, size * (task + 1) / tasks);
+        } catch (const std::bad_alloc&) {
+          failed = true;
+        }
+        std::lock_guard<std::mutex> lock(state->mutex);
+        state->failed |= failed;
+        if (++state->done == tasks) state->finished.notify_all();
+      }
+    };
+    for (int64_t i = 1; i < std::min(count, tasks); ++i) pool->Schedule(decltype(work)(work));
+    work();
+    std::unique_lock<std::mutex> lock(state->mutex);
+    state->finished.wait(lock, [&] { return state->done == tasks; });
+    if (state->failed) throw std::bad_alloc();
+  }
+};
+
+// An integer that orders as the float does. Integers, because XLA's threads flush denormals.
+template <typename T>
+uint64_t Key(T score) {
+  std::conditional_t<sizeof(T) == 8, uint64_t, uint32_t> raw;
+  std::memcpy(&raw, &score, sizeof raw);
+  constexpr uint64_t kSign = uint64_t{1} << (8 * sizeof(T) - 1);
+  const uint64_t magnitude = raw & (kSign - 1), negative = 0 - uint64_t{raw >= kSign};
+  return kSign + ((magnitude ^ negative) - negative);  // Both zeros give kSign.
+}
+
+int BitWidth(uint64_t x) { return x ? 64 - __builtin_clzll(x) : 0; }
+
+struct Workspace {
+  Scratch<Item> items, spare;
+  Scratch<uint32_t> offsets, counts[16];  // A level of Refine uses up at least 6 of 64 bits.
+  Scratch<double> sums;
+};
+
+// Distributes by the leading bits that differ, until every bucket is small or all tied. This is
+// the guard for skewed, infinite and tied scores: its depth is bounded whatever they are.
+void Refine(Item* items, uint32_t size, Workspace& space, int depth = 0) {
+  uint64_t low = items[0].key, high = low;
+  for (uint32_t i = 1; i < size; ++i) {
+    const uint64_t key = items[i].key;
+    low = key < low ? key : low, high = key > high ? key : high;
+  }
+  if (low == high) return;
+  const int bits = size > kCached ? kWideBits : BitWidth(size) + 1;
+  const int shift = std::max(0, BitWidth(high - low) - bits);
+  const uint32_t buckets = ((high - low) >> shift) + 1;
+  uint32_t* next = space.counts[depth].Reserve(buckets);
+  std::fill_n(next, buckets, 0);
+  for (uint32_t i = 0; i < size; ++i) ++next[(items[i].key - low) >> shift];
+  uint32_t largest = 0;
+  for (uint32_t b = 0, sum = 0; b < buckets; ++b) {
+    const uint32_t count = next[b];
+    next[b] = sum, sum += count, largest = std::max(largest, count);
+  }
+  Item* copy = space.spare.Reserve(size);
+  std::copy_n(items, size, copy);
+  for (uint32_t i = 0; i < size; ++i) items[next[(copy[i].key - low) >> shift]++] = copy[i];
+  if (largest <= kFew) return;
+  for (uint32_t b = 0, begin = 0; b < buckets; begin = next[b++])
+    if (next[b] - begin > kFew) Refine(items + begin, next[b] - begin, space, depth + 1);
+}
+
+// Finishes nearly sorted items, and writes their order and flags.
+void Finish(Item* items, uint32_t size, int32_t* order, uint8_t* flags) {
+  if (size == 0) return;
+  // One bubble pass without branches settles most buckets, and spares insertion's mispredictions.
+  uint64_t key = items[0].key;
+  uint32_t row = items[0].row;
+  for (uint32_t i = 1; i < size; ++i) {
+    const uint64_t other_key = items[i].key, swap = 0 - uint64_t{other_key < key};
+    const uint64_t key_change = (key ^ other_key) & swap;
+    const uint32_t other_row = items[i].row, row_change = (row ^ other_row) & swap;
+    items[i - 1] = {key ^ key_change, row ^ row_change};
+    key = other_key ^ key_change, row = other_row ^ row_change;
+  }
+  items[size - 1] = {key, row};
+  for (uint32_t i = 1; i < size; ++i) {
+    if (items[i].key >= items[i - 1].key) continue;
+    const Item item = items[i];
+    uint32_t j = i;
+    for (; j > 0 && item.key < items[j - 1].key; --j) items[j] = items[j - 1];
+    items[j] = item;
+  }
+  for (uint32_t i = 0; i < size; ++i) {
+    const bool ends = i + 1 == size || items[i].key != items[i + 1].key;
+    order[i] = items[i].row >> 1;
+    flags[i] = (items[i].row & kCase) | (ends ? kEndsRun : 0);
+  }
+}
+
+template <typename T>
+void RankSample(const T* score, const int32_t* cell, int64_t size, uint32_t groups, int32_t* order,
+                uint8_t* flags, int32_t* starts, Threads threads, Workspace& space) {
+  // The first pass is linear in the score, over the range of a few rows. Others go to the ends.
+  double low = INFINITY, high = -INFINITY;
+  for (int64_t i = 0, step = (size / (size > kCached ? 512 : 64)) | 1; i < size; i += step)
+    if (uint32_t(cell[i]) / 2 < groups && std::isfinite(score[i]))
+      low = std::min<double>(low, score[i]), high = std::max<double>(high, score[i]);
+  const bool cached = size / groups <= kCached / 8;
+  const uint32_t width = std::max<int64_t>(1, (cached ? 2 * size : 1 << kWideBits) / groups);
+  const uint32_t buckets = groups * width;  // One more holds the unused rows.
+  const double scale = high > low ? width / (high - low) : 0, last = width - 1;
+
+  const int64_t chunks = threads.count;
+  uint32_t* offsets = space.offsets.Reserve(chunks * (buckets + size_t{1}));
+  Item* items = space.items.Reserve(size);
+  auto each_chunk = [&](auto&& body) {
+    threads.Split(chunks, 1, [&](int64_t begin, int64_t end) {
+      for (int64_t c = begin; c < end; ++c)
+        body(offsets + c * (buckets + size_t{1}), size * c / chunks, size * (c + 1) / chunks);
+    });
+  };
+  each_chunk([=](uint32_t* count, int64_t begin, int64_t end) {
+    for (int64_t i = begin; i < end; ++i) {  // `order` holds each row's bucket for now.
+      double place = (score[i] - low) * scale;
+      place = place > 0 ? place : 0, place = place < last ? place : last;
+      const uint32_t group = uint32_t(cell[i]) / 2, bucket = group * width + int32_t(place);
+      order[i] = group < groups ? bucket : buckets;
+    }
+    std::fill_n(count, buckets + 1, 0);
+    for (int64_t i = begin; i < end; ++i) ++count[uint32_t(order[i])];
+  });
+  uint32_t sum = 0, largest = 0;
+  for (size_t b = 0; b <= buckets; ++b) {
+    const uint32_t before = sum;
+    if (chunks == 1) {
+      sum += std::exchange(offsets[b], sum);
+    } else {
+      for (int64_t c = 0; c < chunks; ++c) sum += std::exchange(offsets[c * (buckets + 1) + b], sum);
+    }
+    if (b < buckets) largest = std::max(largest, sum - before);
+  }
+  each_chunk([=](uint32_t* next, int64_t begin, int64_t end) {
+    for (int64_t i = begin; i < end; ++i)
+      items[next[uint32_t(order[i])]++] = {Key(score[i]), uint32_t(2 * i + (cell[i] & 1))};
+  });
+
+  const uint32_t* ends = offsets + (chunks - 1) * (buckets + size_t{1});
+  auto start = [=](size_t bucket) { return bucket ? ends[bucket - 1] : 0; };
+  const uint32_t span = cached ? width : 1;  // Buckets finished together; never across groups.
+  threads.Split(buckets / span, 64, [&](int64_t begin, int64_t end) {
+    Workspace own;
+    for (size_t first = begin * span; first < size_t(end * span); first += span) {
+      for (size_t b = first; largest > kFew && b < first + span; ++b)
+        if (ends[b] - start(b) > kFew)
+          Refine(items + start(b), ends[b] - start(b), threads.count > 1 ? own : space);
+      const uint32_t at = start(first);
+      Finish(items + at, start(first + span) - at, order + at, flags + at);
+    }
+  });
+  for (size_t g = 0; g <= groups; ++g) starts[g] = start(g * width);
+  for (int64_t i = starts[groups]; i < size; ++i) order[i] = items[i].row >> 1, flags[i] = kEndsRun;
+}
+
+// Returns false if the ranking is not one.
+template <bool kWeighted, typename T>
+bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts, const T* weight,
+               int64_t size, int64_t groups, double tie, bool own, T* out, T* totals,
+               Threads threads, Workspace& space) {
+  uint32_t top = 0;
+  for (int64_t i = 0; i < size; ++i) top = std::max(top, uint32_t(order[i]));
+  if ((size && top >= size) || starts[0] != 0 || starts[groups] > size ||
+      !std::is_sorted(starts, starts + groups + 1))
+    return false;
+  double* sums = space.sums.Reserve(size + 2 * groups);
+  double* class_total = sums + size;
+  if (kWeighted)
+    threads.Split(starts[groups], 4, [=](int64_t begin, int64_t end) {
+      for (int64_t i = begin; i < end; ++i) sums[i] = weight[order[i]];
+    });
+  // Sequential, so that rounding is the same on any machine: the weight below, for every row.
+  static constexpr double kIs[2][2] = {{1, 0}, {0, 1}};
+  const double share[2] = {1 - tie, tie};
+  const int flip = !own;
+  for (int64_t g = 0; g < groups; ++g) {
+    double below[2] = {0, 0};
+    for (int64_t i = starts[g], stop = starts[g + 1]; i < stop;) {
+      const int64_t run = i;
+      double controls = below[0], cases = below[1];
+      do {
+        const double w = kWeighted ? sums[i] : 1;
+        controls += w * kIs[flags[i] & kCase][0], cases += w * kIs[flags[i] & kCase][1];
+      } while (!(flags[i++] & kEndsRun) && i < stop);
+      const double through[2] = {controls, cases};
+      const double result[2] = {(1 - share[0]) * below[flip] + share[0] * through[flip],
+                                (1 - share[1]) * below[!flip] + share[1] * through[!flip]};
+      sums[run] = result[flags[run] & kCase];
+      for (int64_t j = run + 1; j < i; ++j) sums[j] = result[flags[j] & kCase];
+      below[0] = controls, below[1] = cases;
+    }
+    for (int c = 0; c < 2; ++c) totals[2 * g + c] = class_total[2 * g + c] = below[c];
+  }
+  threads.Split(size, 4, [=](int64_t i, int64_t end) {
+    for (int64_t g = std::upper_bound(starts, starts + groups + 1, i) - starts - 1; g < groups; ++g) {
+      if (i == end) return;
+      const double base[2] = {class_total[2 * g + flip], 0}, sign[2] = {-1, 1};  // Controls look up.
+      for (const int64_t stop = std::min<int64_t>(end, starts[g + 1]); i < stop; ++i)
+        out[order[i]] = base[flags[i] & kCase] + sign[flags[i] & kCase] * sums[i];
+    }
+    for (; i < end; ++i) out[order[i]] = 0;
+  });
+  return true;
+}
+
+// Threads go across the batch, or within each sample where there are few and they are large.
+template <typename Body>
+ffi::Error EachSample(ffi::ThreadPool& pool, int64_t batch, int64_t size, Body&& body) {
+  const Threads all{&pool, std::max<int64_t>(1, std::min(batch * size / kCached, pool.num_threads()))};
+  const bool within = size >= 2 * kCached && batch < 4 * all.count;
+  std::atomic<bool> valid{true};
+  try {
+    (within ? Threads{} : all).Split(batch, 8, [&](int64_t begin, int64_t end) {
+      Workspace space;
+      for (int64_t b = begin; b < end; ++b)
+        if (!body(b, within ? all : Threads{}, space)) valid = false;
+    });
+  } catch (const std::bad_alloc&) {
+    return ffi::Error(ffi::ErrorCode::kResourceExhausted, "jaxroc: out of memory");
+  }
+  return valid ? ffi::Error::Success() : ffi::Error::InvalidArgument("jaxroc: invalid ranking");
+}
+
+// The length of the last axis if the leading axes are those of `like`, and otherwise -1.
+template <typename A, typename B>
+int64_t Length(const A& buffer, const B& like) {
+  const auto dims = buffer.dimensions(), want = like.dimensions();
+  const bool fits = dims.size() > 0 && dims.size() == want.size() &&
+                    std::equal(dims.begin(), dims.end() - 1, want.begin());
+  return fits && dims.back() < (1 << 30) ? dims.back() : -1;
+}
+
+template <typename Body>
+ffi::Error WithFloat(ffi::DataType type, Body&& body) {
+  if (type == ffi::F32) return body(float{});
+  if (type == ffi::F64) return body(double{});
+  return ffi::Error::InvalidArgument("jaxroc: the kernel takes float32 or float64");
+}
+
+using Ints = ffi::Buffer<ffi::S32>;
+using Bytes = ffi::Buffer<ffi::U8>;
+
+ffi::Error Rank(ffi::ThreadPool pool, ffi::AnyBuffer score, Ints cell, ffi::Result<Ints> order,
+                ffi::Result<Bytes> flags, ffi::Result<Ints> starts) {
+  const int64_t size = Length(score, cell), groups = Length(*starts, cell) - 1;
+  if (size < 0 || groups < 1 || Length(cell, cell) != size || Length(*order, cell) != size ||
+      Length(*flags, cell) != size)
+    return ffi::Error::InvalidArgument("jaxroc: mismatched shapes in rank");
+  return WithFloat(score.element_type(), [&](auto zero) {
+    const auto* scores = static_cast<const decltype(zero)*>(score.untyped_data());
+    const int64_t batch = starts->element_count() / (groups + 1);
+    return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
+      RankSample(scores + b * size, cell.typed_data() + b * size, size, groups,
+                 order->typed_data() + b * size, flags->typed_data() + b * size,
+                 starts->typed_data() + b * (groups + 1), threads, space);
+      return true;
+    });
+  });
+}
+
+// A `weight` of length zero stands for ones.
+ffi::Error Sums(ffi::ThreadPool pool, Ints order, Bytes flags, Ints starts, ffi::AnyBuffer weight,
+                double tie, bool own, ffi::Result<ffi::AnyBuffer> out,
+                ffi::Result<ffi::AnyBuffer> totals) {
+  const int64_t size = Length(order, order), groups = Length(starts, order) - 1;
+  const int64_t weights = Length(weight, order);
+  const ffi::DataType type = weight.element_type();
+  if (size < 0 || groups < 1 || Length(flags, order) != size || Length(*out, order) != size ||
+      (weights != size && weights != 0) || Length(*totals, order) != 2 * groups ||
+      out->element_type() != type || totals->element_type() != type)
+    return ffi::Error::InvalidArgument("jaxroc: mismatched shapes in sums");
+  return WithFloat(type, [&](auto zero) {
+    using T = decltype(zero);
+    const auto sum = weights ? SumSample<true, T> : SumSample<false, T>;
+    const int64_t batch = starts.element_count() / (groups + 1);
+    return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
+      return sum(order.typed_data() + b * size, flags.typed_data() + b * size,
+                 starts.typed_data() + b * (groups + 1),
+                 static_cast<const T*>(weight.untyped_data()) + b * weights, size, groups, tie, own,
+                 static_cast<T*>(out->untyped_data()) + b * size,
+                 static_cast<T*>(totals->untyped_data()) + 2 * b * groups, threads, space);
+    });
+  });
+}
+
+}  // namespace
+
+#pragma GCC visibility push(default)
+XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_rank, Rank,
+                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<ffi::AnyBuffer>()
+                                  .Arg<Ints>().Ret<Ints>().Ret<Bytes>().Ret<Ints>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_sums, Sums,
+                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Ints>().Arg<Bytes>()
+                                  .Arg<Ints>().Arg<ffi::AnyBuffer>().Attr<double>("tie")
+                                  .Attr<bool>("own").Ret<ffi::AnyBuffer>().Ret<ffi::AnyBuffer>());
+#pragma GCC visibility pop

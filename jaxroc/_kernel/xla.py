@@ -1,0 +1,97 @@
+"""The kernel in plain JAX: for accelerators, for builds without a compiler, and for derivatives."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+CASE, ENDS_RUN = 1, 2
+
+
+class Ranking(NamedTuple):
+    """Rows in order of group, then score, then position. Unused rows come last."""
+
+    order: Array  # (n,) the row at each place
+    flags: Array  # (n,) CASE if that row is a case, plus ENDS_RUN if the next is not tied with it
+    starts: Array  # (groups + 1,) each group's first place, and the first unused one
+
+    @property
+    def is_case(self) -> Array:
+        return (self.flags & CASE) > 0
+
+    @property
+    def ends_run(self) -> Array:
+        return (self.flags & ENDS_RUN) > 0
+
+    @property
+    def group(self) -> Array:
+        """The group at each place; the number of groups for an unused row."""
+        size = self.order.shape[0]
+        if self.starts.shape[0] == 2:
+            return (jnp.arange(size) >= self.starts[1]).astype(jnp.int32)
+        return jnp.cumsum(jnp.zeros(size, jnp.int32).at[self.starts[1:]].add(1, mode="drop"))
+
+    def unsort(self, values: Array) -> Array:
+        """Puts values that are in this order back in the order of the rows."""
+        return jnp.zeros_like(values).at[self.order].set(values, unique_indices=True)
+
+
+def ordered_key(score: Array) -> Array:
+    """Integers that order as the scores do. Comparing floats would flush denormals to zero."""
+    bits = lax.bitcast_convert_type(score, jnp.int64 if score.dtype.itemsize == 8 else jnp.int32)
+    return jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
+
+
+def rank(score: Array, cell: Array, *, groups: int) -> Ranking:
+    used = (cell >= 0) & (cell < 2 * groups)
+    group = jnp.where(used, cell // 2, groups)
+    rows = jnp.arange(score.shape[0], dtype=jnp.int32)
+    group, key, order = lax.sort((group, jnp.where(used, ordered_key(score), 0), rows), num_keys=2)
+    ends = (key != jnp.roll(key, -1)) | (group != jnp.roll(group, -1)) | (rows == rows.size - 1)
+    flags = jnp.where(group < groups, cell[order] % 2 + ENDS_RUN * ends, ENDS_RUN)
+    starts = jnp.searchsorted(group, jnp.arange(groups + 1, dtype=jnp.int32))
+    return Ranking(order, flags.astype(jnp.uint8), starts.astype(jnp.int32))
+
+
+def _running_sum(values: Array, group: Array, groups: int) -> Array:
+    """Cumulative sums along the last axis that restart with each group."""
+    if groups == 1:
+        return jnp.cumsum(values, axis=-1)
+
+    # Subtracting one cumulative sum from another would lose a small group beside a large one.
+    def double_reach(total: Array, reach: Array) -> tuple[Array, None]:
+        source = jnp.maximum(jnp.arange(group.size) - reach, -1)
+        return total + jnp.where((source >= 0) & (group[source] == group), total[:, source], 0), None
+
+    return lax.scan(double_reach, values, 2 ** jnp.arange((group.size - 1).bit_length()))[0]
+
+
+def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Array, Array]:
+    order, _, starts = ranking
+    size, groups = order.shape[0], starts.shape[0] - 1
+    if size == 0:
+        return weight, jnp.zeros(2 * groups, weight.dtype)
+    group, is_case, ends = ranking.group, ranking.is_case, ranking.ends_run
+    classes = jnp.stack([~is_case, is_case]) & (group < groups)
+    sorted_weight = weight[order] if weight.size else jnp.ones(size, weight.dtype)
+    running = _running_sum(jnp.where(classes, sorted_weight, 0), group, groups)
+
+    # Each sum is read at the last row of its class, so that rows of the other class cannot change
+    # its rounding: a row above the whole class gets exactly the total.
+    place = jnp.arange(size, dtype=jnp.int32)
+    last_of_class = lax.cummax(jnp.where(classes, place, -1), axis=1)
+
+    def through(lane: Array, stop: Array, first: Array) -> Array:
+        last = last_of_class[lane, jnp.maximum(stop, 0)]
+        return jnp.where((stop >= first) & (last >= first), running[lane, last], 0)
+
+    lanes = jnp.arange(2)
+    totals = through(lanes[None], starts[1:, None] - 1, starts[:-1, None])
+    run_start = lax.cummax(jnp.where(jnp.roll(ends, 1), place, 0))
+    run_end = lax.cummin(jnp.where(ends, place, size), reverse=True)
+    lane = (is_case if own else ~is_case).astype(jnp.int32)
+    share = jnp.where(is_case, tie, 1 - tie).astype(weight.dtype)
+    below = (1 - share) * through(lane, run_start - 1, starts[group])
+    below += share * through(lane, run_end, starts[group])
+    result = jnp.where(is_case, below, totals[jnp.minimum(group, groups - 1), lane] - below)
+    return ranking.unsort(jnp.where(group < groups, result, 0)), totals.reshape(-1)
