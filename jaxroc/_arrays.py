@@ -78,3 +78,21 @@ def choose(argument: str, value: Any, *options: Any) -> None:
     """Refuses a value that is not one of the options."""
     if not (isinstance(value, str | None) and value in options):
         raise ValueError(f"{argument} is {value!r}. Use one of {', '.join(map(repr, options))}.")
+
+
+def numbers(argument: str, value: Any) -> Array:
+    """A numeric parameter as an array: NumPy float64, unless it is traced."""
+    if is_traced(value):
+        return jnp.asarray(value, float)
+    try:
+        if value is None or isinstance(value, str):
+            raise TypeError
+        return np.asarray(value, float)
+    except (TypeError, ValueError):
+        raise TypeError(f"{argument} is {value!r}, but must be numeric.") from None
+
+
+def require(holds: Array, message: str) -> None:
+    """Refuses a parameter where that can be known. A traced one has to set a status instead."""
+    if not is_traced(holds) and not np.all(holds):
+        raise ValueError(message)

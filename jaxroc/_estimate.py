@@ -161,7 +161,7 @@ class Estimate(_display.Displayed):
         terms = matmul(self._jacobian, table.terms.sum(-2))[..., : len(self._clusters.ids)]
         terms = xp.where(self._moments.status[..., None] < Status.UNDEFINED, terms, np.nan)
         if xp is np and self._clusters.given and terms.ndim == 2:
-            terms = terms[:, table.present.any((0, 1))[: terms.shape[1]]]
+            terms = terms[:, table.rows.any((0, 1))[: terms.shape[1]]]
         return terms[..., 0, :] if self._scalar else xp.swapaxes(terms, -1, -2)
 
     def _pivot(self, method: str) -> tuple[Array, Array, Array]:

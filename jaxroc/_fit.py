@@ -18,7 +18,8 @@ from jaxroc._estimate import Estimate, Moments
 from jaxroc._inference import Scale
 from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
 from jaxroc._input import Labels, Sample, prepare
-from jaxroc._rows import Rows, cell_totals
+from jaxroc._rows import Placed, Rows, each
+from jaxroc._kernel import cell_totals
 from jaxroc._status import Status
 from jaxroc._weighting import Optimal, Weighting
 
@@ -27,12 +28,6 @@ F = TypeVar("F", bound=Callable)
 
 class WeightingWarning(UserWarning):
     """Optimal and unit weights disagree by more than chance, so they estimate different things."""
-
-
-class Placed(NamedTuple):
-    value: Array  # (groups,)
-    deviation: Array  # (n,) a row's influence is this times its share of its class's weight
-    totals: Array  # (groups, 2) each class's weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +39,7 @@ class Summary:
     finite: ClassVar[bool] = False
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
+        """Placements whose mean is the summary as a share of its range, and its influence."""
         raise NotImplementedError
 
     def scale(self) -> Scale:
@@ -52,9 +48,13 @@ class Summary:
     def valid(self) -> Any:
         return True
 
+    def reach(self) -> Any:
+        """The share of the second class that bears on it."""
+        return 1.0
+
     def classes(self) -> tuple[int, ...]:
-        """The classes that it needs: 0 for controls, 1 for cases."""
-        return (0, 1)
+        """The classes that it needs (1: cases, 0: controls). The first one's placements count."""
+        return (1, 0)
 
     def pilot(self) -> "Summary":
         """The summary that optimal weights are fitted to."""
@@ -70,16 +70,10 @@ class Auc(Summary):
     kind = "auc"
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
-        return from_placements(rows, weight, *rows.placements(weight))
+        return rows.concordant(weight)
 
     def pilot(self) -> Summary:
         return self
-
-
-def from_placements(rows: Rows, weight: Array | None, placement: Array, totals: Array) -> Placed:
-    """For a value that is the mean placement of either class."""
-    value = rows.means(placement, weight, totals)[:, 1]
-    return Placed(value, placement - rows.spread(jnp.stack([value, value], 1)), totals)
 
 
 class Weighted(NamedTuple):
@@ -92,57 +86,60 @@ class Weighted(NamedTuple):
 
 
 def _markers(function: Callable, sample: Sample, *arguments: Any) -> Any:
-    return jax.vmap(function)(jnp.arange(len(sample.score)), *arguments)
+    return each(function, jnp.arange(len(sample.score)), *arguments)
 
 
 def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> Weighted:
     """Ranks each marker once, and finds its rows' weights."""
-    rows = jax.vmap(sample.rows)(sample.score)
+    rows = each(sample.rows, sample.score)
     base = None if sample.weight is None else jnp.broadcast_to(sample.weight, sample.score.shape)
     if weighting == "unit" or sample.cluster is None:  # Clusters of one are all weighted alike.
         return Weighted(rows, base, None, None)
     placed = fitted = None
     if isinstance(weighting, Optimal):
-        placed = _markers(lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows)
-        deviation = placed.deviation
+        target = placed = _markers(lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows)
         if weighting.contrast is not None:
-            combined = sum(c * one for c, one in zip(weighting.contrast, deviation, strict=True))
-            deviation = jnp.broadcast_to(combined / max(map(abs, weighting.contrast)), deviation.shape)
-        fitted = jax.vmap(lambda r, d: _weighting.fit_optimal(weighting, r, sample, d))(rows, deviation)
+            contrast = np.array(weighting.contrast) / max(map(abs, weighting.contrast))
+            combined = sum(float(c) * one for c, one in zip(contrast, each(Rows.shares, rows, placed), strict=True))
+            target = Placed(jnp.broadcast_to(combined, placed.sums.shape), jnp.ones_like(placed.unit))
+        fitted = each(lambda r, p: _weighting.fit_optimal(weighting, r, sample, p), rows, target)
         factor = fitted.factor
     else:
-        factor = jax.vmap(lambda r: _weighting.equal_clusters(r, sample))(rows)
-    weight = jax.vmap(Rows.from_clusters)(rows, factor)
+        factor = each(lambda r: _weighting.equal_clusters(r, sample), rows)
+    weight = each(Rows.from_clusters, rows, factor)
     return Weighted(rows, weight if base is None else weight * base, placed, fitted)
 
 
-def _influence(sample: Sample, rows: Rows, weight: Array | None, placed: Placed) -> Influence:
-    """One marker's influence terms."""
-    terms = placed.deviation if weight is None else weight * placed.deviation
-    terms = jnp.where(rows.used, terms * rows.spread(divide(1, placed.totals)), 0)
-    counted = _weighting.counted(rows, sample)
-    if sample.cluster is None and sample.groups > 1:
-        return RowInfluence(terms[None], jnp.where(counted, rows.cell, -1)[None], sample.groups)
-    return ClusterInfluence(rows.by_cluster(terms), rows.by_cluster(counted))
+def _influence(rows: Rows, weight: Array | None, placed: Placed) -> tuple[Array, Influence]:
+    """One marker's mean placement in each cell, and its influence terms."""
+    if rows.cluster is None and rows.groups > 1:
+        share, deviation, mean = rows.centre(placed, weight)
+        cell = jnp.where(share > 0, rows.cell, -1)
+        return mean, RowInfluence((share * deviation)[None], cell[None], rows.groups)
+    terms, counts, mean, _ = rows.tally(placed, weight)
+    return mean, ClusterInfluence(terms, counts)
 
 
 def _flatten(tree: Any, axes: int) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[axes + 1 :]), tree)
 
 
-def assemble(sample: Sample, value: Array, influence: Influence, summary: Summary, scale: Scale, valid: Array) -> Estimate:
+def assemble(sample: Sample, rows: Rows, summary: Summary, value: Array, influence: Influence, scale: Scale, valid: Array, reach: Array) -> Estimate:
     """An estimate from entries that are in the order marker, point, group."""
     markers, groups, entries = len(sample.score), sample.groups, len(value)
-    cov, overlap, by_class = covariance(influence)
-    clusters = by_class[:, np.array(summary.classes())].min(-1)
+    cov, overlap, by_class, df = covariance(influence)
+    cov *= outer(scale.span)
+    subject, other = by_class[:, summary.classes()[0]], by_class[:, summary.classes()[-1]]
+    clusters = jnp.minimum(subject, other)
     omitted = jnp.zeros((markers, groups), jnp.int32)
     if sample.missing != "none":
-        absent = jnp.isnan(sample.score).astype(jnp.int32)
-        omitted = jax.vmap(lambda row: cell_totals(row, sample.cell, groups).sum(-1))(absent)
+        group = sample.cell >> 1 if sample.masked or groups > 1 else None
+        given = sample.cell.size if group is None else cell_totals(jnp.ones_like(group), group, groups)
+        omitted = given - jnp.diff(rows.ranking.starts)
     omitted = jnp.broadcast_to(omitted[:, None], (markers, entries // omitted.size, groups)).reshape(-1)
 
     # Rounding leaves this much variance where there is none.
-    varies = diagonal(cov) * clusters > (4 * epsilon(value) * value) ** 2
+    varies = diagonal(cov) * clusters > (4 * epsilon(value) * (value - scale.lower)) ** 2
     faults = {
         Status.ZERO_VARIANCE: ~varies,
         Status.FEW_CLUSTERS: clusters < 2,
@@ -154,8 +151,9 @@ def assemble(sample: Sample, value: Array, influence: Influence, summary: Summar
     for code, fault in faults.items():
         status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
     cov = jnp.where(outer(varies), cov, 0)
-    moments = Moments(value, cov, jnp.maximum(clusters - 1, 1), overlap, status, omitted)
-    estimate = Estimate(moments, scale, influence, jnp.eye(entries, dtype=value.dtype))
+    df = jnp.where(varies, df, jnp.minimum(subject, reach * other) - 1)  # For the score interval.
+    moments = Moments(value, cov, jnp.where(df > 1, df, 1), overlap, status, omitted)
+    estimate = Estimate(moments, scale, influence, jnp.diag(scale.span))
     if groups == 1:
         return estimate
     return estimate._take(np.arange(entries).reshape(-1, groups).T.reshape(-1).tolist(), False)
@@ -166,40 +164,39 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
 
     def one_marker(marker: Array, rows: Rows, weight: Array | None) -> Any:
         def one_point(point: Summary) -> Any:
-            placed = point.for_marker(marker).place(rows, weight)
-            value = placed.value
-            scale = Scale(*(jnp.full_like(value, part) for part in point.scale()))
-            valid = jnp.full(value.shape, point.valid())
-            value = jnp.where(valid & (placed.totals[:, np.array(point.classes())] > 0).all(-1), value, 0.5)
-            return value, _influence(sample, rows, weight, placed), scale, valid
+            mean, influence = _influence(rows, weight, point.for_marker(marker).place(rows, weight))
+            share = mean[:, point.classes()[0]]
+            scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
+            valid, reach = (jnp.full(share.shape, x) for x in (point.valid(), point.reach()))
+            return scale.lower + scale.span * jnp.where(valid, share, 0.5), influence, scale, valid, reach
 
         return _flatten(jax.lax.map(one_point, summary), 1) if points else one_point(summary)
 
     parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
-    value, influence, scale, valid = _flatten(parts, 1)
-    return assemble(sample, value, influence, summary, scale, valid)
+    return assemble(sample, weighted.rows, summary, *_flatten(parts, 1))
 
 
 def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
     """The pilot's `fit` under optimal weights, minus the same under unit weights."""
     assert isinstance(fit._source, ClusterInfluence)
     assert weighted.pilot is not None
-    unit = jax.vmap(lambda r, p: _influence(sample, r, sample.weight, p))(weighted.rows, weighted.pilot)
-    source = ClusterInfluence(fit._source.terms - _flatten(unit, 1).terms, fit._source.present)
+    mean, unit = _flatten(each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot), 1)
+    source = ClusterInfluence(fit._source.terms - unit.terms, fit._source.rows)
     order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)
-    cov = covariance(source).matrix[order][:, order]
+    joint = covariance(source)
+    cov = joint.matrix[order][:, order]
     # Where the weights are unit weights but for rounding, there is nothing to test.
     differs = diagonal(cov) > epsilon(cov) * diagonal(fit._moments.cov)
     differs &= fit._moments.status != Status.ZERO_VARIANCE
-    value = fit._moments.value - weighted.pilot.value.T.reshape(-1)
+    value = fit._moments.value - mean[order, 1]
     value = jnp.where(differs | (jnp.abs(value) > epsilon(cov) ** 0.5), value, 0)
     status = jnp.maximum(fit._moments.status, jnp.where(differs, 0, int(Status.ZERO_VARIANCE)))
-    moments = fit._moments._replace(value=value, cov=jnp.where(outer(differs), cov, 0), status=status)
+    moments = fit._moments._replace(value=value, cov=jnp.where(outer(differs), cov, 0), df=jnp.maximum(joint.df[order], 1), status=status)
     return Estimate(moments, Scale(*[jnp.zeros_like(value)] * 3), source, fit._jacobian)
 
 
 @partial(jax.jit, static_argnames=("weighting", "points", "check"))
-def _compute(sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool) -> tuple[Estimate, Estimate | None]:
+def compute(sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool) -> tuple[Estimate, Estimate | None]:
     summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
     pilot = summary.pilot()
     weighted = weigh(sample, pilot, weighting)
@@ -259,9 +256,9 @@ def read(y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any) -> tup
 
 
 def fit_summary(summary: Summary, title: str, sample: Sample, labels: Labels, weighting: Weighting, points: Sequence[str] | None = None) -> Estimate:
-    compute = partial(_compute, weighting=weighting, points=points is not None, check=labels.host)
+    call = partial(compute, weighting=weighting, points=points is not None, check=labels.host)
     summary = jax.tree.map(np.asarray, summary) if labels.host else summary
-    fit, difference = run(compute, sample, summary)
+    fit, difference = run(call, sample, summary)
     if weighting != "unit":
         title += ", cluster weights" if weighting == "cluster" else ", optimal weights"
     fit = dataclasses.replace(labelled(fit, labels, title, points), _method=(summary.kind, weighting))

@@ -5,14 +5,24 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from jaxroc._arrays import Array, diagonal, divide, matmul, namespace, outer, sqrt
-from jaxroc._rows import cell_totals, static
+from jaxroc._kernel import cell_totals
+from jaxroc._rows import static
+
+_CHUNK = 8192
 
 
 def gram(rows: Array) -> Array:
     """The inner products of a matrix's rows."""
-    if rows.shape[0] > 2:
+    if len(rows) > 8 and rows.shape[1] > _CHUNK and rows.shape[1] % _CHUNK == 0:
+        # XLA's CPU product of a wide matrix is three times as fast in pieces that fit the cache.
+        def add_piece(i: Array, total: Array) -> Array:
+            return total + gram(jax.lax.dynamic_slice_in_dim(rows, i * _CHUNK, _CHUNK, axis=1))
+
+        return jax.lax.fori_loop(1, rows.shape[1] // _CHUNK, add_piece, gram(rows[:, :_CHUNK]))
+    if len(rows) > 2:
         return matmul(rows, rows.T)
     # A batch of tiny matrix products is slow on a CPU.
     product = {(i, j): (rows[i] * rows[j]).sum() for i in range(len(rows)) for j in range(i + 1)}
@@ -26,7 +36,7 @@ class ClusterInfluence:
     """For each entry, a control part and a case part of each cluster's influence."""
 
     terms: Array  # (entries, 2, clusters)
-    present: Array  # alike: whether the cluster has a row of that class
+    rows: Array  # alike: how many rows the cluster has of that class
 
     def table(self) -> "ClusterInfluence":
         return self
@@ -37,11 +47,9 @@ class ClusterInfluence:
 
     def counts(self) -> tuple[Array, Array]:
         """Clusters with each class, (entries, 2); and clusters that two entries share."""
-        either = self.present[:, 0] | self.present[:, 1]
-        by_class = self.present.sum(-1, dtype=jnp.int32)
-        if len(either) == 1:
-            return by_class, either.sum(dtype=jnp.int32).reshape(1, 1)
-        return by_class, gram(either.astype("float32" if either.shape[1] < 2**24 else float))
+        exact = "float32" if self.rows.shape[-1] < 2**24 else float
+        either = (self.rows[:, 0] + self.rows[:, 1] > 0).astype(exact)
+        return (self.rows > 0).astype(exact).sum(-1), gram(either)
 
 
 @jax.tree_util.register_dataclass
@@ -58,14 +66,15 @@ class RowInfluence:
         present = self.cell[..., None, :] == xp.arange(2 * self.groups)[:, None]
         shape = (*self.terms.shape[:-2], -1, 2, self.terms.shape[-1])
         terms = xp.where(present, self.terms[..., None, :], 0)
-        return ClusterInfluence(terms.reshape(shape), present.reshape(shape))
+        return ClusterInfluence(terms.reshape(shape), present.reshape(shape).astype(np.int32))
 
     def _gram(self, values: Array) -> Array:
         def against_all(marker: tuple[Array, Array]) -> Array:
             own, cell = marker
-            return jax.vmap(lambda other: cell_totals(own * other, cell, self.groups))(values)
+            return jax.vmap(lambda other: cell_totals(own * other, cell, 2 * self.groups))(values)
 
-        blocks = jax.lax.map(against_all, (values, self.cell)).transpose(0, 2, 3, 1)
+        blocks = jax.lax.map(against_all, (values, self.cell))
+        blocks = blocks.swapaxes(1, 2).reshape(len(values), self.groups, 2, len(values))
         same = jnp.eye(2 * self.groups, dtype=bool).reshape(self.groups, 2, 1, self.groups, 2)
         entries = len(values) * self.groups
         return jnp.where(same, blocks[..., None, None], 0).reshape(entries, 2, entries, 2)
@@ -85,6 +94,7 @@ class Covariance(NamedTuple):
     matrix: Array  # (entries, entries)
     overlap: Array  # alike: shared clusters, over the geometric mean of the two entries' clusters
     clusters: Array  # (entries, 2) clusters that hold a control, and a case
+    df: Array  # (entries,)
 
 
 def covariance(influence: Influence) -> Covariance:
@@ -100,4 +110,8 @@ def covariance(influence: Influence) -> Covariance:
     for part in (0, 1):
         matrix += outer(sqrt(divide(1, by_class[:, part] - 1) - excess)) * products[:, part, :, part]
     overlap = divide(shared, jnp.sqrt(outer(diagonal(shared))))
-    return Covariance((matrix + matrix.T) / 2, overlap, by_class)
+    # Welch's degrees of freedom for the two classes' parts, and at most clusters - 1.
+    parts = jnp.einsum("icic->ic", products) * (1 + divide(1, by_class - 1))
+    parts = divide(parts, parts.sum(-1, keepdims=True), 0.5)
+    df = jnp.minimum(divide(1, divide(parts**2, by_class - 1).sum(-1)), diagonal(shared) - 1)
+    return Covariance((matrix + matrix.T) / 2, overlap, by_class, df)

@@ -1,7 +1,8 @@
 """One marker's rows, ranked: what every estimator and weighting works on."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,6 @@ from jax import Array
 from jaxroc import _kernel
 from jaxroc._arrays import divide
 
-_BLOCK = 4096
 
 
 def static(**options: Any) -> Any:
@@ -18,16 +18,19 @@ def static(**options: Any) -> Any:
     return dataclasses.field(metadata={"static": True}, **options)
 
 
-def cell_totals(values: Array, cell: Array, groups: int) -> Array:
-    """Sums of the rows' values, of shape (groups, 2). Cell -1 is left out."""
-    if groups == 1:
-        return jnp.stack([jnp.where(cell == c, values, 0).sum() for c in (0, 1)])[None]
-    # A scatter adds in sequence, which in float32 drifts over millions of rows: add in blocks.
-    blocks = -(-cell.size // _BLOCK) if values.dtype == jnp.float32 and groups < _BLOCK else 1
-    block = jnp.arange(cell.size) // _BLOCK if blocks > 1 else 0
-    table = jnp.zeros((max(blocks, 1), 2 * groups), values.dtype)
-    table = table.at[block, cell].add(values, mode="drop", wrap_negative_indices=False)
-    return table.sum(0).reshape(groups, 2)
+class Placed(NamedTuple):
+    """Each row's placement is `sums / unit[cell]`. Centred, it is the row's influence."""
+
+    sums: Array  # (n,)
+    unit: Array  # (groups, 2)
+
+
+def each(function: Callable, *arguments: Any) -> Any:
+    """`vmap`, without the copies that XLA makes for an axis of length one."""
+    if len(jax.tree.leaves(arguments)[0]) > 1:
+        return jax.vmap(function)(*arguments)
+    result = function(*jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[1:]), arguments))
+    return jax.tree.map(lambda leaf: leaf[None], result)
 
 
 @jax.tree_util.register_dataclass
@@ -57,53 +60,62 @@ class Rows:
         return (self.cell & 1) == 1
 
     def totals(self, values: Array) -> Array:
-        return cell_totals(values, self.cell, self.groups)
+        return _kernel.cell_totals(values, self.cell, 2 * self.groups).reshape(-1, 2)
 
     def spread(self, table: Array) -> Array:
         """Each row's entry in a (groups, 2) table."""
-        if self.groups == 1:
-            return jnp.where(self.is_case, table[0, 1], table[0, 0])
-        return table.reshape(-1).at[self.cell].get(mode="clip", wrap_negative_indices=False)
+        return _kernel.cell_entries(table.reshape(-1), self.cell)
 
-    def concordant(
-        self, weight: Array | None, tie: float = 0.5, own: bool = False
-    ) -> tuple[Array, Array]:
-        """The kernel's sums for each row, and a table of total weights. None stands for ones."""
-        weight = jnp.zeros(0, self.score.dtype) if weight is None else weight
-        sums, totals = _kernel.concordant(self.ranking, weight, tie, own)
-        return sums, totals.reshape(self.groups, 2)
+    def _or_ones(self, weight: Array | None) -> Array:
+        return jnp.zeros(0, self.score.dtype) if weight is None else weight
 
-    def placements(
-        self, weight: Array | None, tie: float = 0.5, own: bool = False
-    ) -> tuple[Array, Array]:
-        """As `concordant`, with each sum as a share of its class."""
-        sums, totals = self.concordant(weight, tie, own)
-        return divide(sums, self.spread(totals if own else totals[:, ::-1])), totals
+    def concordant(self, weight: Array | None, tie: float = 0.5, own: bool = False) -> Placed:
+        """The kernel's sums, with the total weight of the class summed. No `weight` means ones."""
+        sums, totals = _kernel.concordant(self.ranking, self._or_ones(weight), tie, own)
+        return Placed(sums, totals.reshape(-1, 2) if own else totals.reshape(-1, 2)[:, ::-1])
 
-    def means(self, values: Array, weight: Array | None, totals: Array) -> Array:
-        """A table of weighted means."""
-        if weight is None:
-            return divide(self.totals(values), totals)
-        # Summed alike above and below, so that the mean of ones is exactly one.
-        return divide(self.totals(weight * values), self.totals(weight))
+    def shares(self, placed: Placed) -> Array:
+        return divide(placed.sums, self.spread(placed.unit))
 
-    def _slot(self, visit: Array | None, visits: int) -> Array:
-        cell = self.cell if visit is None else self.cell * visits + visit
-        assert self.cluster is not None
-        return jnp.where(self.used, cell * self.clusters + self.cluster, -1)
+    def spans(self, weight: Array | None, own: bool = False) -> tuple[Array, Array, Array]:
+        """Where each row's run of ties starts and ends on the other class's axis of the curve.
 
-    def by_cluster(self, values: Array, visit: Array | None = None, visits: int = 1) -> Array:
-        """Sums of shape (groups, 2, clusters), or (groups, 2, visits, clusters). Booleans: any."""
-        shape = (self.groups, 2, *(() if visit is None else (visits,)), self.clusters)
+        For a case these are false positive rates, and for a control false negative rates. With
+        `own` it is the row's own class's axis: false positive rates for a control. Also returns
+        the table of that class's total weight.
+        """
+        strict, loose = self.concordant(weight, 0.0, own), self.concordant(weight, 1.0, own)
+        if own:
+            return self.shares(strict), self.shares(loose), strict.unit
+        total = self.spread(strict.unit)
+        return divide(total - loose.sums, total), divide(total - strict.sums, total), strict.unit
+
+    def centre(self, placed: Placed, weight: Array | None) -> tuple[Array, ...]:
+        """Each row's share of its class's weight and its centred placement; and a table of means."""
+        arguments = self.cell, placed.sums, placed.unit.reshape(-1), self._or_ones(weight)
+        share, deviation, mean = _kernel.centre(*arguments)
+        return share, deviation, mean.reshape(-1, 2)
+
+    def tally(self, placed: Placed, weight: Array | None, visit: Array | None = None, visits: int = 1) -> _kernel.Tally:
+        """Tables of centred sums by cluster. With `visit`, there is an axis of visits too."""
+        cell = self.cell if visit is None else jnp.where(self.used, self.cell * visits + visit, -1)
+        cluster = jnp.zeros(0, jnp.int32) if self.cluster is None else self.cluster
+        unit = placed.unit.reshape(-1).repeat(visits)
+        tally = _kernel.tally(cell, cluster, placed.sums, unit, self._or_ones(weight), self.clusters)
+        shape = (self.groups, 2) if visit is None else (self.groups, 2, visits)
+        return _kernel.Tally(*(part.reshape(shape + part.shape[1:]) for part in tally))
+
+    def counts(self, weight: Array | None) -> Array:
+        """A table of each cluster's rows that have a weight."""
+        nothing = Placed(jnp.zeros_like(self.score), jnp.ones((self.groups, 2), self.score.dtype))
+        return self.tally(nothing, weight).counts
+
+    def clusters_with_class(self, weight: Array | None) -> Array:
         if self.cluster is None:
-            cells = jnp.arange(2 * self.groups).reshape(self.groups, 2, 1)
-            return jnp.where(self.cell == cells, values, jnp.zeros((), values.dtype))
-        slots = jnp.zeros(2 * self.groups * visits * self.clusters, values.dtype)
-        at = slots.at[self._slot(visit, visits)]
-        combine = at.max if values.dtype == bool else at.add
-        return combine(values, mode="drop", wrap_negative_indices=False).reshape(shape)
+            return self.totals((self.used if weight is None else weight > 0).astype(jnp.int32))
+        return (self.counts(weight) > 0).sum(-1)
 
     def from_clusters(self, table: Array) -> Array:
-        """Each row's entry in a (groups, 2, clusters) table, and zero for an unused row."""
-        at = table.reshape(-1).at[self._slot(None, 1)]
-        return at.get(mode="fill", fill_value=0, wrap_negative_indices=False)
+        """Each row's entry in a (groups, 2, clusters) table; any entry for an unused row."""
+        slot = jnp.maximum(self.cell, 0) * self.clusters + self.cluster
+        return table.reshape(-1).at[slot].get(mode="promise_in_bounds", wrap_negative_indices=False)

@@ -36,6 +36,7 @@ class Sample:
     groups: int = static()
     clusters: int = static()
     visits: int = static()
+    masked: bool = static()  # whether any row may be unused
     missing: str = static()  # "none": no NaN in use; "omit"; or "flag": a NaN sets the status
 
     def rows(self, score: Array) -> Rows:
@@ -239,7 +240,7 @@ def prepare(
         )
     missing = "omit" if nan_policy != "raise" else "none" if host else "flag"
     sample = Sample(
-        score, cell, weight, cluster_codes, visit_codes, check.status, groups, width, visits, missing
+        score, cell, weight, cluster_codes, visit_codes, check.status, groups, width, visits, host or check.keep is not None, missing
     )
     names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
     return sample, Labels(host, rows, names, single, signs, group_names, clusters)

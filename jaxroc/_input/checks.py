@@ -159,7 +159,8 @@ class Checker:
         if bound is not None and values.dtype.kind in "biuf" and not self.host:
             xp = namespace(values)
             values = values.astype(int) if values.dtype.itemsize < 4 else values
-            good = (values >= 0) & (values < bound) & (values == values // 1)
+            good = (values >= 0) & (values < bound)
+            good = good & (values == xp.floor(values)) if values.dtype.kind == 'f' else good
             self.refuse(~good, Status.BAD_ID, "", "")
             return xp.where(good, values, 0).astype(np.int32), range(bound)
 

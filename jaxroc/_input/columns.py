@@ -65,8 +65,10 @@ def _from_series(series: Any, ordinal: bool) -> tuple[np.ndarray, np.ndarray | N
     known = series if missing is None else series.drop_nulls()
     values = known.to_numpy()
     if ordinal and nw.is_ordered_categorical(series):
-        position = {level: i for i, level in enumerate(series.cat.get_categories().to_list())}
-        values = np.array([position[value] for value in values.tolist()], int)
+        levels = series.cat.get_categories().to_list()
+        if not all(isinstance(level, numbers.Real) for level in levels) or levels != sorted(levels):
+            position = {level: i for i, level in enumerate(levels)}
+            values = np.array([position[value] for value in values.tolist()], int)
     if missing is None:
         return values, None
     full = np.full(len(missing), values[0] if len(values) else 0, values.dtype)

@@ -1,4 +1,4 @@
-"""The two operations under every estimator: sort once, then sum weights along that order."""
+"""The operations under every estimator: sort once, sum weights along the order, sum by cluster."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,9 +8,9 @@ import jax
 from jax import Array, lax
 
 from jaxroc._kernel import native, xla
-from jaxroc._kernel.xla import Ranking, ordered_key
+from jaxroc._kernel.xla import Ranking, Tally, cell_entries, cell_totals, centre, ordered_key
 
-__all__ = ["Ranking", "backend", "concordant", "ordered_key", "rank"]
+__all__ = ["Ranking", "Tally", "backend", "cell_entries", "cell_totals", "centre", "concordant", "ordered_key", "rank", "tally"]
 
 
 def backend() -> Literal["native", "xla"]:
@@ -58,3 +58,19 @@ def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple
     if weight.size == 0:
         return result, jax.tree.map(jax.numpy.zeros_like, result)
     return result, xla.sums(ranking, tangents[1], tie=tie, own=own)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(5,))
+def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, clusters: int) -> Tally:
+    """The weighted mean in each cell of `values / unit[cell]`, and each cluster's influence on it.
+
+    An empty `cluster` makes each row a cluster, and an empty `weight` stands for ones.
+    """
+    arguments = cell, cluster, values, unit, weight
+    return _dispatch(native.tally, xla.tally, *arguments, clusters=clusters)
+
+
+@tally.defjvp
+def _tally_jvp(clusters: int, primals: Any, tangents: Any) -> tuple[Tally, Tally]:
+    slope = jax.jvp(partial(xla.tally, *primals[:2], clusters=clusters), primals[2:], tangents[2:])[1]
+    return tally(*primals, clusters), slope

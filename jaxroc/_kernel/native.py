@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct
 
-from jaxroc._kernel.xla import Ranking
+from jaxroc._kernel.xla import Ranking, Tally
 
 
 @functools.cache
@@ -37,7 +37,7 @@ def available() -> bool:
             raise
         warnings.warn(f"jaxroc's C++ kernel did not load, so XLA is used: {error}", stacklevel=2)
         return False
-    for name in ("jaxroc_rank", "jaxroc_sums"):
+    for name in ("jaxroc_rank", "jaxroc_sums", "jaxroc_tally"):
         jax.ffi.register_ffi_target(name, jax.ffi.pycapsule(library[name]), platform="cpu")
     return True
 
@@ -60,3 +60,15 @@ def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Arr
     call = jax.ffi.ffi_call("jaxroc_sums", results, vmap_method="broadcast_all")
     per_row, totals = call(*ranking, weight, tie=np.float64(tie), own=np.bool_(own))
     return per_row, totals
+
+
+def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int) -> Tally:
+    cells = unit.size
+    results = (
+        ShapeDtypeStruct((cells * clusters,), values.dtype),
+        ShapeDtypeStruct((cells * clusters,), jnp.int32),
+        ShapeDtypeStruct((2 * cells,), values.dtype),
+    )
+    call = jax.ffi.ffi_call("jaxroc_tally", results, vmap_method="broadcast_all")
+    terms, counts, moments = call(cell, cluster, values, unit, weight)
+    return Tally(terms.reshape(cells, -1), counts.reshape(cells, -1), moments[:cells], moments[cells:])

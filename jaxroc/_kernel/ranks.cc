@@ -1,5 +1,5 @@
-// The CPU kernel: a stable distribution sort (Rank) and weighted sums over its order (Sums).
-// xla.py defines the same two operations, and __init__.py documents them.
+// The CPU kernel: a stable distribution sort (Rank), weighted sums along its order (Sums), and
+// centred sums by cluster (Tally). xla.py has the same operations, and __init__.py documents them.
 
 #include <algorithm>
 #include <atomic>
@@ -35,22 +35,31 @@ struct Item {
 };
 #pragma pack(pop)
 
+constexpr uintptr_t kHugePage = 1 << 21;
+
+// Page faults on fresh memory cost as much as the sums do, so ask for fewer of them.
+template <typename T>
+T* Fresh(T* data, [[maybe_unused]] size_t count) {
+#ifdef MADV_HUGEPAGE
+  const uintptr_t begin = (uintptr_t(data) + kHugePage - 1) & -kHugePage;
+  const uintptr_t end = uintptr_t(data + count) & -kHugePage;
+  if (begin < end) madvise(reinterpret_cast<void*>(begin), end - begin, MADV_HUGEPAGE);
+#endif
+  return data;
+}
+
 // Uninitialised memory that is reused from one sample to the next.
 template <typename T>
 class Scratch {
  public:
   T* Reserve(size_t count) {
     if (count <= capacity_) return data_.get();
-    constexpr size_t kHugePage = 1 << 21;
     const size_t align = count * sizeof(T) < kHugePage ? 64 : kHugePage;
     const size_t bytes = (count * sizeof(T) / align + 1) * align;
     data_.reset(static_cast<T*>(std::aligned_alloc(align, bytes)));
     if (!data_) throw std::bad_alloc();
-#ifdef MADV_HUGEPAGE
-    if (align == kHugePage) madvise(data_.get(), bytes, MADV_HUGEPAGE);  // Fewer page faults.
-#endif
     capacity_ = count;
-    return data_.get();
+    return Fresh(data_.get(), bytes / sizeof(T));
   }
 
  private:
@@ -286,6 +295,52 @@ bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts
   return true;
 }
 
+// `values` are divided by their cell's `unit`. With no `cluster`, each row is one.
+template <bool kWeighted, typename T>
+bool TallySample(const int32_t* cell, const int32_t* cluster, const T* values, const T* unit,
+                 const T* weight, int64_t size, uint32_t cells, uint32_t clusters, T* terms,
+                 int32_t* counts, T* moments, Threads threads, Workspace& space) {
+  struct Cell { double unit, weight, mean, square; };
+  const size_t slots = size_t{cells} * clusters;
+  constexpr bool kWiden = sizeof(T) < sizeof(double);
+  double* memory = space.sums.Reserve(4 * cells + (kWiden ? slots : 0));
+  Cell* of = reinterpret_cast<Cell*>(memory);
+  double* sums = kWiden ? memory + 4 * cells : reinterpret_cast<double*>(terms);
+  auto each_row = [=](auto&& body) {
+    bool valid = true;
+    for (int64_t i = 0; i < size; ++i) {
+      const uint32_t c = cell[i], id = cluster ? cluster[i] : i;
+      if (c >= cells) continue;
+      if (id < clusters) body(i, of[c], c * size_t{clusters} + id, kWeighted ? weight[i] : 1.0);
+      else valid = false;
+    }
+    return valid;
+  };
+  auto add_terms = [=] {
+    for (uint32_t c = 0; c < cells; ++c) of[c] = {unit[c] > 0 ? unit[c] : INFINITY, 0, 0, 0};
+    each_row([=](int64_t i, Cell& c, size_t, double w) { c.weight += w, c.mean += w * (values[i] / c.unit); });
+    for (Cell* c = of; c < of + cells; ++c) {
+      const double total = c->weight;
+      c->mean = total > 0 ? c->mean / total : 0, c->weight = total > 0 ? 1 / total : 0;
+    }
+    std::fill_n(sums, slots, 0.0);
+    each_row([=](int64_t i, Cell& c, size_t slot, double w) {
+      const double deviation = values[i] / c.unit - c.mean, term = w * c.weight * deviation;
+      sums[slot] += term, c.square += term * deviation;
+    });
+    if (kWiden) std::copy_n(sums, slots, terms);
+    for (uint32_t c = 0; c < cells; ++c) moments[c] = of[c].mean, moments[cells + c] = of[c].square;
+  };
+  bool valid = true;
+  threads.Split(2, 1, [&](int64_t begin, int64_t end) {
+    if (begin == 0) add_terms();
+    if (end < 2) return;
+    std::fill_n(counts, slots, 0);
+    valid = each_row([=](int64_t, Cell&, size_t slot, double w) { counts[slot] += w > 0; });
+  });
+  return valid;
+}
+
 // Threads go across the batch, or within each sample where there are few and they are large.
 template <typename Body>
 ffi::Error EachSample(ffi::ThreadPool& pool, int64_t batch, int64_t size, Body&& body) {
@@ -301,7 +356,7 @@ ffi::Error EachSample(ffi::ThreadPool& pool, int64_t batch, int64_t size, Body&&
   } catch (const std::bad_alloc&) {
     return ffi::Error(ffi::ErrorCode::kResourceExhausted, "jaxroc: out of memory");
   }
-  return valid ? ffi::Error::Success() : ffi::Error::InvalidArgument("jaxroc: invalid ranking");
+  return valid ? ffi::Error::Success() : ffi::Error::InvalidArgument("jaxroc: index out of range");
 }
 
 // The length of the last axis if the leading axes are those of `like`, and otherwise -1.
@@ -332,6 +387,7 @@ ffi::Error Rank(ffi::ThreadPool pool, ffi::AnyBuffer score, Ints cell, ffi::Resu
   return WithFloat(score.element_type(), [&](auto zero) {
     const auto* scores = static_cast<const decltype(zero)*>(score.untyped_data());
     const int64_t batch = starts->element_count() / (groups + 1);
+    Fresh(order->typed_data(), batch * size);
     return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
       RankSample(scores + b * size, cell.typed_data() + b * size, size, groups,
                  order->typed_data() + b * size, flags->typed_data() + b * size,
@@ -356,12 +412,41 @@ ffi::Error Sums(ffi::ThreadPool pool, Ints order, Bytes flags, Ints starts, ffi:
     using T = decltype(zero);
     const auto sum = weights ? SumSample<true, T> : SumSample<false, T>;
     const int64_t batch = starts.element_count() / (groups + 1);
+    Fresh(static_cast<T*>(out->untyped_data()), batch * size);
     return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
       return sum(order.typed_data() + b * size, flags.typed_data() + b * size,
                  starts.typed_data() + b * (groups + 1),
                  static_cast<const T*>(weight.untyped_data()) + b * weights, size, groups, tie, own,
                  static_cast<T*>(out->untyped_data()) + b * size,
                  static_cast<T*>(totals->untyped_data()) + 2 * b * groups, threads, space);
+    });
+  });
+}
+
+// A `cluster` of length zero stands for the rows' positions, and such a `weight` for ones.
+ffi::Error Tally(ffi::ThreadPool pool, Ints cell, Ints cluster, ffi::AnyBuffer values,
+                 ffi::AnyBuffer unit, ffi::AnyBuffer weight, ffi::Result<ffi::AnyBuffer> terms,
+                 ffi::Result<Ints> counts, ffi::Result<ffi::AnyBuffer> moments) {
+  const int64_t size = Length(cell, cell), ids = Length(cluster, cell), cells = Length(unit, cell);
+  const int64_t weights = Length(weight, cell), slots = Length(*terms, cell);
+  const ffi::DataType type = values.element_type();
+  if (size < 0 || cells < 1 || slots < 0 || slots % cells || Length(values, cell) != size ||
+      (ids != size && ids != 0) || (weights != size && weights != 0) ||
+      Length(*counts, cell) != slots || Length(*moments, cell) != 2 * cells ||
+      unit.element_type() != type || weight.element_type() != type ||
+      terms->element_type() != type || moments->element_type() != type)
+    return ffi::Error::InvalidArgument("jaxroc: mismatched shapes in tally");
+  return WithFloat(type, [&](auto zero) {
+    using T = decltype(zero);
+    auto floats = [](ffi::AnyBuffer buffer) { return static_cast<T*>(buffer.untyped_data()); };
+    const auto tally = weights ? TallySample<true, T> : TallySample<false, T>;
+    const int64_t batch = unit.element_count() / cells;
+    Fresh(floats(*terms), batch * slots), Fresh(counts->typed_data(), batch * slots);
+    return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
+      return tally(cell.typed_data() + b * size, ids ? cluster.typed_data() + b * size : nullptr,
+                   floats(values) + b * size, floats(unit) + b * cells, floats(weight) + b * weights,
+                   size, cells, slots / cells, floats(*terms) + b * slots,
+                   counts->typed_data() + b * slots, floats(*moments) + 2 * b * cells, threads, space);
     });
   });
 }
@@ -376,4 +461,8 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_sums, Sums,
                               ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Ints>().Arg<Bytes>()
                                   .Arg<Ints>().Arg<ffi::AnyBuffer>().Attr<double>("tie")
                                   .Attr<bool>("own").Ret<ffi::AnyBuffer>().Ret<ffi::AnyBuffer>());
+XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_tally, Tally,
+                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Ints>().Arg<Ints>()
+                                  .Arg<ffi::AnyBuffer>().Arg<ffi::AnyBuffer>().Arg<ffi::AnyBuffer>()
+                                  .Ret<ffi::AnyBuffer>().Ret<Ints>().Ret<ffi::AnyBuffer>());
 #pragma GCC visibility pop

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxroc._arrays import divide
+
 CASE, ENDS_RUN = 1, 2
+_BLOCK = 4096
 
 
 class Ranking(NamedTuple):
@@ -34,6 +37,15 @@ class Ranking(NamedTuple):
     def unsort(self, values: Array) -> Array:
         """Puts values that are in this order back in the order of the rows."""
         return jnp.zeros_like(values).at[self.order].set(values, unique_indices=True)
+
+
+class Tally(NamedTuple):
+    """Sums over the rows of each cell, with their weights scaled to sum to one."""
+
+    terms: Array  # (cells, clusters) sums of weight * (value - mean)
+    counts: Array  # (cells, clusters) rows with a positive weight
+    mean: Array  # (cells,)
+    variance: Array  # (cells,)
 
 
 def ordered_key(score: Array) -> Array:
@@ -95,3 +107,46 @@ def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Arr
     below += share * through(lane, run_end, starts[group])
     result = jnp.where(is_case, below, totals[jnp.minimum(group, groups - 1), lane] - below)
     return ranking.unsort(jnp.where(group < groups, result, 0)), totals.reshape(-1)
+
+
+def cell_totals(values: Array, cell: Array, cells: int) -> Array:
+    """The sum of the values in each cell. Rows whose cell is out of range are left out."""
+    if cells <= 2:
+        return jnp.stack([jnp.where(cell == c, values, 0).sum(dtype=values.dtype) for c in range(cells)])
+    # A scatter adds in sequence, which in float32 drifts over millions of rows: add in blocks.
+    blocks = -(-cell.size // _BLOCK) if values.dtype == jnp.float32 and cells < _BLOCK else 1
+    block = jnp.arange(cell.size) // _BLOCK if blocks > 1 else 0
+    table = jnp.zeros((max(blocks, 1), cells), values.dtype)
+    table = table.at[block, cell].add(values, mode="drop", wrap_negative_indices=False)
+    return table.sum(0, dtype=values.dtype)
+
+
+def cell_entries(table: Array, cell: Array) -> Array:
+    """Each row's entry in a vector over cells; any entry for a row whose cell is out of range."""
+    if table.size == 2:
+        return jnp.where(cell == 0, table[0], table[1])
+    return table.at[cell].get(mode="clip", wrap_negative_indices=False)
+
+
+def centre(cell: Array, values: Array, unit: Array, weight: Array) -> tuple[Array, ...]:
+    """Each row's share of its cell's weight and deviation from its cell's mean; and the means."""
+    used = (cell >= 0) & (cell < unit.size)
+    weight = jnp.where(used, weight if weight.size else 1, 0).astype(values.dtype)
+    values = divide(jnp.where(used, values, 0), cell_entries(unit, cell))
+    # Summed alike above and below, so that the mean of ones is exactly one.
+    total = cell_totals(weight, cell, unit.size)
+    mean = divide(cell_totals(weight * values, cell, unit.size), total)
+    return divide(weight, cell_entries(total, cell)), values - cell_entries(mean, cell), mean
+
+
+def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int) -> Tally:
+    share, deviation, mean = centre(cell, values, unit, weight)
+
+    def by_cluster(column: Array) -> Array:
+        if cluster.size < cell.size:
+            return jnp.where(cell == jnp.arange(unit.size)[:, None], column, 0)
+        table = jnp.zeros((unit.size, clusters), column.dtype)
+        return table.at[cell, cluster].add(column, mode="drop", wrap_negative_indices=False)
+
+    variance = cell_totals(share * deviation**2, cell, unit.size)
+    return Tally(by_cluster(share * deviation), by_cluster((share > 0).astype(jnp.int32)), mean, variance)

@@ -4,14 +4,13 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxroc._arrays import choose, divide, is_traced
 from jaxroc._input import Sample
-from jaxroc._rows import Rows
+from jaxroc._rows import Placed, Rows, each
 from jaxroc._weighting import moments
 from jaxroc._weighting.solver import optimal_shares
 
@@ -84,30 +83,35 @@ class Fitted(NamedTuple):
     variance_ratio: Array  # (groups,)
 
 
-def counted(rows: Rows, sample: Sample) -> Array:
-    """The rows that count towards a cluster's size: those in use, with a weight."""
-    return rows.used if sample.weight is None else rows.used & (sample.weight > 0)
+def _counted(sample: Sample) -> Array | None:
+    """Weights of one for the rows that count towards a cluster's size."""
+    return None if sample.weight is None else (sample.weight > 0).astype(sample.weight.dtype)
 
 
 def equal_clusters(rows: Rows, sample: Sample) -> Array:
     """Factors that give each cluster the same weight within each class."""
-    return 1 / jnp.maximum(rows.by_cluster(counted(rows, sample).astype(rows.score.dtype)), 1)
+    return 1 / jnp.maximum(rows.counts(sample.weight), 1).astype(rows.score.dtype)
 
 
-def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, deviation: Array) -> Fitted:
-    """Fits weights to the rows' centred placements, in each group on its own."""
-    use = counted(rows, sample)
-    deviation, ones = jnp.where(use, deviation, 0), use.astype(deviation.dtype)
+def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) -> Fitted:
+    """Fits weights to the rows' placements, in each group on its own."""
+    counted = _counted(sample)
     if optimal.covariance == "visit":
-        counts, sums, squares = (
-            rows.by_cluster(values, sample.visit, sample.visits)
-            for values in (ones, deviation, deviation**2)
-        )
-        model = jax.vmap(moments.by_visit)(counts, sums, squares.sum(-1))
+        deviation, ones = rows.centre(placed, counted)[1], jnp.ones_like(placed.unit)
+
+        def by_visit(values: Array) -> tuple[Array, Array]:
+            tally = rows.tally(Placed(values, ones), counted, sample.visit, sample.visits)
+            counts = tally.counts.astype(values.dtype)
+            return counts, tally.terms * counts.sum(-1, keepdims=True) + tally.mean[..., None] * counts
+
+        counts, sums = by_visit(deviation)
+        model = each(moments.by_visit, counts, sums, by_visit(deviation**2)[1])
         counts = counts.sum(2)
     else:
-        counts, sums = rows.by_cluster(ones), rows.by_cluster(deviation)
-        model = jax.vmap(moments.exchangeable)(counts, sums, rows.totals(deviation**2))
+        tally = rows.tally(placed, counted)
+        counts = tally.counts.astype(tally.terms.dtype)
+        size = counts.sum(-1)
+        model = each(moments.exchangeable, counts, tally.terms * size[..., None], tally.variance * size)
     if optimal.covariance == "independent":
         model = model._replace(cross=jnp.zeros_like(model.cross))
 
@@ -116,13 +120,15 @@ def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, deviation: Array) 
         blocks, total = model.blocks(counts), counts.sum(-1, keepdims=True)
         unit = divide(counts, total)
         shares = optimal_shares(blocks, unit[1] if optimal.cases == "fixed" else None)
-        shares = jnp.where(raw.usable, shares, unit)
+        # Weights that rest on one cluster would leave nothing to estimate a variance from.
+        usable = raw.usable & ((shares > 0).sum(-1) > 1).all()
+        shares = jnp.where(usable, shares, unit)
         pairs = jnp.stack([*(counts * (counts - 1)), counts[0] * counts[1]])
         correlations = jnp.stack([*model.within, model.cross])
         return Fitted(
-            jnp.where(raw.usable, divide(shares * total, counts, 1), 1),
+            jnp.where(usable, divide(shares * total, counts, 1), 1),
             divide((pairs * correlations).sum(-1), pairs.sum(-1)) * raw.usable,
             divide(blocks.variance(shares), blocks.variance(unit), 1),
         )
 
-    return jax.vmap(solve)(model, counts)
+    return each(solve, model, counts)

@@ -1,0 +1,248 @@
+"""The weighted AUC, the integral of ROC(u) dW(u), and the partial AUC (Tang et al. 2013)."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc import _fit
+from jaxroc._arrays import Array, choose, divide, epsilon, is_traced, numbers, require, run
+from jaxroc._estimate import Estimate
+from jaxroc._fit import Summary, with_shared_keywords
+from jaxroc._inference import Scale
+from jaxroc._rows import Placed, Rows, static
+
+
+class Average(NamedTuple):
+    """The mean of W over an interval, and its derivatives in the interval's two ends."""
+
+    mean: Array
+    by_start: Array
+    by_end: Array
+
+
+@dataclasses.dataclass(frozen=True)
+class _WeightedArea(Summary):
+    """A case's placement is the mean of 1 - W over the false positive rates that it spans.
+
+    With `swapped`, the classes change places: u is then the false negative rate.
+    """
+
+    swapped: bool = static()
+
+    def average(self, start: Array, end: Array) -> Average:
+        raise NotImplementedError
+
+    def classes(self) -> tuple[int, ...]:
+        return (0, 1) if self.swapped else (1, 0)
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        start, end, totals = rows.spans(weight)
+        mean, by_start, by_end = self.average(start, end)
+        # A control moves both ends for the cases below it, and one end for those tied with it.
+        # Cases at either end of the curve move all controls alike, so they can be left out.
+        subject = rows.is_case != self.swapped
+        moves = jnp.where(subject & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
+        other = rows.concordant(moves * by_start, 1.0).sums + rows.concordant(moves * by_end, 0.0).sums
+        return Placed(jnp.where(subject, 1 - mean, other), totals.at[:, self.classes()[0]].set(1))
+
+
+def area_scale(low: Array, high: Array, scale: str) -> Scale:
+    """The range and chance value of a partial area, whose mean height runs from 0 to 1."""
+    chance = (low + high) / 2
+    if scale == "mcclish":
+        span = divide(0.5, 1 - chance, 1)
+        return Scale(1 - span, span, 0.5)
+    span = 1.0 if scale == "mean" else jnp.where(high > low, high - low, 1)
+    return Scale(0.0, span, span * chance)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Partial(_WeightedArea):
+    low: Array
+    high: Array
+    units: str = static()
+
+    def valid(self) -> Array:
+        return (self.low >= 0) & (self.low < self.high) & (self.high <= 1)
+
+    def reach(self) -> Array:
+        return self.high
+
+    def scale(self) -> Scale:
+        return area_scale(self.low, self.high, self.units)
+
+    def average(self, start: Array, end: Array) -> Average:
+        low, high = self.low, self.high
+        density, width = divide(1, high - low), end - start
+        first, last = (jnp.where(u < low, low, jnp.where(u > high, high, u)) for u in (start, end))
+        inside = divide(last - first, width)
+        beyond = divide(jnp.where(start > high, width, jnp.where(end > high, end - high, 0)), width)
+        middle = (first + last) / 2
+        mean = jnp.where(width > 0, inside * (middle - low) / (high - low) + beyond, (first - low) / (high - low))
+        # On an end of the range, but for rounding, the derivative is that of a central difference.
+        near = 4 * epsilon(start)
+        point = ((start > low - near) & (start < high + near)).astype(start.dtype) / 4
+        point += ((start > low + near) & (start < high - near)).astype(start.dtype) / 4
+        by_start = jnp.where(width > 0, inside * divide(end - middle, width), point)
+        by_end = jnp.where(width > 0, inside * divide(middle - start, width), point)
+        return Average(jnp.where(self.valid(), mean, 0), density * by_start, density * by_end)
+
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _ByDistribution(_WeightedArea):
+    cdf: Callable[[Array], Array] = static()
+    witness: Array | None  # A tracer if `cdf` holds any, so that host data takes the JAX way.
+
+    def _at(self, u: Array) -> Array:
+        return jnp.vectorize(self.cdf)(u).astype(u.dtype)
+
+    def _mean(self, start: Array, end: Array) -> Array:
+        """Gauss-Legendre quadrature, for an interval no wider than a step of the table."""
+        nodes = jnp.asarray((1 + _NODES[:, None]) / 2, start.dtype)
+        heights = self._at(start + nodes * (end - start))
+        return heights[1] + float(_WEIGHTS[0]) / 2 * (heights[0] + heights[2] - 2 * heights[1])
+
+    def _table(self, dtype: Any) -> tuple[Array, Array]:
+        """A grid, and the integral of W up to each of its points."""
+        steps = 2**14 if dtype == np.float64 else 2**9  # Finer would only add rounding error.
+        grid = jnp.arange(steps + 1, dtype=dtype) / steps
+        return grid, jnp.pad(jnp.cumsum(self._mean(grid[:-1], grid[1:])), (1, 0)) / steps
+
+    def valid(self) -> Array:
+        heights = self._at(jnp.linspace(0, 1, 513))
+        return (jnp.abs(heights[0]) < 1e-5) & (jnp.abs(heights[-1] - 1) < 1e-5) & (jnp.diff(heights) > -1e-5).all()
+
+    def reach(self) -> Array:
+        return jnp.minimum(1, 2 * self.scale().null)
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
+
+    def average(self, start: Array, end: Array) -> Average:
+        grid, integral = self._table(start.dtype)
+        steps, width = grid.size - 1, end - start
+        first, last = jnp.ceil(start * steps).astype(int), jnp.floor(end * steps).astype(int)
+        left = jnp.where(first <= last, grid[first], end)
+        right = jnp.where(first <= last, grid[last], end)
+        area = (left - start) * self._mean(start, left) + (end - right) * self._mean(right, end)
+        area += jnp.where(first < last, integral[last] - integral[first], 0)
+        at_start, at_end = self._at(start), self._at(end)
+        mean = divide(area, width, at_start)
+
+        # A narrow interval takes the density, since a difference quotient would be all rounding.
+        middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)
+        density = jax.jvp(self._at, (middle,), (jnp.ones_like(middle),))[1]
+        wide = jnp.where(width > epsilon(width) ** 0.4, width, 0)
+        halves = (divide(rise, wide, density / 2) for rise in (mean - at_start, at_end - mean))
+        return Average(mean, *halves)
+
+
+def _holds_tracers(cdf: Any) -> bool:
+    """Whether the function closes over traced values, as when its parameters are being fitted."""
+    if not callable(cdf):
+        raise TypeError(f"cdf is {cdf!r}. Give a JAX function on [0, 1], such as lambda u: u ** 2.")
+    try:
+        return is_traced(jax.make_jaxpr(lambda u: cdf(u))(0.5).consts)
+    except jax.errors.JAXTypeError as error:
+        raise TypeError("cdf must be written with jax.numpy or jax.scipy, not NumPy or SciPy.") from error
+
+
+@partial(jax.jit, static_argnums=0)
+def _tabulate(cdf: Callable[[Array], Array]) -> tuple[Array, Array]:
+    grid = jnp.linspace(0, 1, 2**14 + 1)
+    return jax.jvp(lambda u: jnp.vectorize(cdf)(u).astype(float), (grid,), (jnp.ones_like(grid),))
+
+
+def _check_distribution(cdf: Callable[[Array], Array]) -> None:
+    heights, density = run(partial(_tabulate, cdf))
+    rises = np.diff(heights)
+    if not (abs(heights[0]) < 1e-6 and abs(heights[-1] - 1) < 1e-6 and (rises > -1e-7).all()):
+        raise ValueError(
+            "cdf is not a distribution function on [0, 1]: it must rise from cdf(0) = 0 to "
+            f"cdf(1) = 1 and never fall. It runs from {heights[0]:.6g} to {heights[-1]:.6g}, and "
+            f"falls or is NaN at {(~(rises > -1e-7)).sum()} of {rises.size} steps."
+        )
+    jumps = rises > 1e-3 + 4 * np.fmax(density[:-1], density[1:]) / rises.size
+    jumps[[0, -1]] &= density[[1, -2]] < 1  # An infinite density at an end is no jump.
+    if jumps.any():
+        raise ValueError(
+            f"cdf jumps near {jumps.argmax() / rises.size:.4g}, so it has no density. Use "
+            "sensitivity_at for a point mass, and stack and pool to mix it with an area."
+        )
+
+
+@with_shared_keywords()
+def weighted_auc(y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **shared: Any) -> Estimate:
+    """The integral of ROC(u) dW(u) over the false positive rate u (Tang et al. 2013, eq. 1).
+
+    Ties are straight segments of the curve. Other arguments are as in `auc`; as there, the
+    derivative in the scores is zero.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        cdf: W, a continuous distribution function on [0, 1], written in JAX. Each new function
+            object compiles once, so define it outside a loop.
+
+    Examples:
+        >>> fit = jaxroc.weighted_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], cdf=lambda u: u**2)
+        >>> print(f"{fit.value * 27:.6f}")
+        22.000000
+    """
+    if _holds_tracers(cdf):
+        # A new function each time, so that no cached trace holds a stale tracer.
+        summary = _ByDistribution(False, lambda u: cdf(u), jnp.zeros(()) + 0 * cdf(0.5))
+    else:
+        _check_distribution(cdf)
+        summary = _ByDistribution(False, cdf, None)
+    return _fit.estimate(summary, "Weighted AUC", y_true, y_score, shared)
+
+
+def rate_range(argument: str, given: Any) -> tuple[Array, Array, str]:
+    """The ends of a range of rates, and its description."""
+    ends = numbers(argument, given)
+    if ends.shape != (2,):
+        raise ValueError(f"{argument} is {given!r}. Give a range (low, high), such as (0, 0.2).")
+    require(
+        (ends[0] >= 0) & (ends[0] < ends[1]) & (ends[1] <= 1),
+        f"{argument}={given!r} is empty or outside [0, 1]. Give a range with 0 <= low < high <= 1.",
+    )
+    text = "" if is_traced(ends) else f" {ends[0]:g} to {ends[1]:g}"
+    return ends[0], ends[1], argument.upper() + text
+
+
+@with_shared_keywords()
+def partial_auc(y_true: Any, y_score: Any, *, fpr: Any = None, tpr: Any = None, scale: str = "raw", **shared: Any) -> Estimate:
+    """The area under part of the ROC curve, with ties as straight segments, as in pROC.
+
+    Other arguments are as in `auc`; as there, the derivative in the scores is zero.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        fpr: A range `(low, high)` of false positive rates: the integral of sensitivity over it.
+        tpr: Or a range of sensitivities: the integral of specificity over it.
+        scale: `"raw"`, the area; `"mean"`, the area over the range's width; or `"mcclish"`, which
+            is 0.5 at chance and 1 for a perfect marker.
+
+    Examples:
+        >>> fit = jaxroc.partial_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], fpr=(0, 0.5))
+        >>> print(f"{fit.value * 9:.6f}")
+        2.000000
+    """
+    choose("scale", scale, "raw", "mean", "mcclish")
+    if (fpr is None) == (tpr is None):
+        raise ValueError("partial_auc needs exactly one of fpr=(low, high) and tpr=(low, high).")
+    low, high, text = rate_range("fpr", fpr) if tpr is None else rate_range("tpr", tpr)
+    summary = _Partial(False, low, high, scale) if tpr is None else _Partial(True, 1 - high, 1 - low, scale)
+    return _fit.estimate(summary, f"Partial AUC ({text}, {scale})", y_true, y_score, shared)

@@ -1,0 +1,242 @@
+"""Designs with several rows to a subject, and An's design with missing scores."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr, ndtri
+
+from jaxroc._arrays import Array, choose, require
+from jaxroc._input.checks import count
+from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, shift
+
+
+def _markers(values: Array, auc: Any) -> Array:
+    """Scores of shape (markers, ...) as `y_score`: a vector if `auc` is a number."""
+    columns = values.reshape(len(values), -1)
+    return columns.T if jnp.ndim(jnp.asarray(auc)) else columns[0]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Clustered(Design):
+    """Clusters whose status and scores are both correlated (Wu 2019, section 4).
+
+    Attributes:
+        clusters: The number of clusters.
+        size: Rows in a cluster; or `(smallest, largest)`, for sizes drawn uniformly.
+        auc: The AUC of the normal scores; a list gives several markers.
+        rho: The correlation of scores within a cluster.
+        prevalence: The share of rows that are cases.
+        status_rho: The correlation, within a cluster, of the normal values that decide status.
+        marker_rho: The correlation of two markers on one row. On two rows it is this times `rho`.
+        levels: Cuts the scores into that many ratings, about equally common. `truth` is then the
+            ratings' AUC, a little nearer one half than `auc`.
+
+    Examples:
+        >>> design = jaxroc.simulate.Clustered(clusters=50, size=4, auc=[0.7, 0.8], rho=0.4)
+        >>> design.sample(jax.random.key(0)).y_score.shape
+        (200, 2)
+    """
+
+    clusters: int = 100
+    size: int | tuple[int, int] = 2
+    auc: Any = 0.7
+    rho: float = 0.0
+    prevalence: float = 0.5
+    status_rho: float = 0.5
+    marker_rho: float = 0.0
+    levels: int | None = None
+    _static = ("clusters", "size", "levels")
+
+    def _check(self) -> None:
+        self._counts(2, "clusters", *(["levels"] if self.levels is not None else []))
+        if isinstance(self.size, list | tuple):
+            sizes = self.__dict__["size"] = tuple(count("size", size) for size in self.size)
+            require(len(sizes) == 2 and sizes[0] <= sizes[1], "size must be (smallest, largest).")
+        else:
+            self._counts(1, "size")
+        self._within("(0, 1)", "auc", vector=True)
+        self._within("(0, 1)", "prevalence")
+        check_exchangeable("rho", self.rho, int(np.max(self.size)))
+        check_exchangeable("status_rho", self.status_rho, int(np.max(self.size)))
+        check_exchangeable("marker_rho", self.marker_rho, np.size(self.auc))
+
+    def _cuts(self, levels: int) -> Array:
+        """Quantiles of the normal distribution that has the scores' mean and variance."""
+        distance, p = shift(self.auc).reshape(-1, 1), self.prevalence
+        return p * distance + jnp.sqrt(1 + p * (1 - p) * distance**2) * ndtri(jnp.arange(1, levels) / levels)
+
+    @property
+    def truth(self) -> Array:
+        """Each marker's true AUC."""
+        if self.levels is None:
+            return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+        cuts = jnp.pad(self._cuts(self.levels), ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
+        controls, cases = ndtr(cuts), ndtr(cuts - shift(self.auc).reshape(-1, 1))
+        area = (jnp.diff(cases) * (controls[:, 1:] + controls[:, :-1]) / 2).sum(-1)
+        return area.reshape(jnp.asarray(self.auc).shape)
+
+    def sample(self, key: Array) -> Draw:
+        """One data set. Rows beyond a cluster's size are masked by `where`."""
+        distance, largest = shift(self.auc).reshape(-1, 1, 1), int(np.max(self.size))
+        noise = jax.random.normal(key, (1 + len(distance), self.clusters, largest))
+        is_case = exchangeable(noise[0], self.status_rho, -1) < ndtri(self.prevalence)
+        score = exchangeable(noise[1:], self.rho, -1)
+        score = (exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score) + distance * is_case
+        if self.levels is not None:
+            score = 1.0 + sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
+        cluster, position = np.indices(is_case.shape).reshape(2, -1)
+        where = np.ones(cluster.size, bool)
+        if isinstance(self.size, tuple):
+            sizes = jax.random.randint(jax.random.fold_in(key, 2**31), (self.clusters,), self.size[0], largest + 1)
+            where = position < sizes[cluster]
+        return Draw(is_case.reshape(-1), _markers(score, self.auc), cluster, where, position)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Longitudinal(Design):
+    """Subjects seen at each visit until they become a case (Wu and Wang 2011, section 4).
+
+    Failure times are exponential. Failure in period t gives t control visits and then the case
+    visit, and no failure gives `visits` control visits.
+
+    Attributes:
+        subjects: The number of subjects.
+        visits: The most control visits.
+        auc: The AUC; a list gives several markers. The default is the paper's shift of 0.5.
+        case_rate: The share of subjects that become cases: the paper's psi.
+        rho: The correlation of one marker at successive visits: gamma.
+        marker_rho: The correlation of two markers: lambda.
+        correlation: `"autoregressive"`, where both decay by `rho` with each visit between (Table
+            1); or `"exchangeable"`, where neither does (Table 2).
+    """
+
+    subjects: int = 100
+    visits: int = 6
+    auc: Any = 0.6381631950841185
+    case_rate: float = 0.3
+    rho: float = 0.5
+    marker_rho: float = 0.0
+    correlation: str = "autoregressive"
+    _static = ("subjects", "visits", "correlation")
+
+    def _check(self) -> None:
+        self._counts(2, "subjects")
+        self._counts(1, "visits")
+        choose("correlation", self.correlation, "autoregressive", "exchangeable")
+        self._within("(0, 1)", "auc", vector=True)
+        self._within("(0, 1)", "case_rate")
+        self._within("(-1, 1)", "rho", "marker_rho")
+        require(
+            np.linalg.eigvalsh(self._matrix(np)).min() > 1e-6,
+            f"rho={self.rho} and marker_rho={self.marker_rho} do not give a positive definite "
+            "correlation matrix. Move marker_rho, or a negative rho, towards zero.",
+        )
+
+    def _matrix(self, xp: Any) -> Array:
+        same = np.eye(xp.asarray(self.auc).size)
+        lag = np.abs(np.arange(self.visits + 1) - np.arange(self.visits + 1)[:, None])
+        within = self.rho ** (lag if self.correlation == "autoregressive" else np.minimum(lag, 1))
+        between = self.marker_rho * (within if self.correlation == "autoregressive" else 1 + 0 * lag)
+        return xp.kron(same, within) + xp.kron(1 - same, between)
+
+    @property
+    def truth(self) -> Array:
+        """Each marker's true AUC."""
+        return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+
+    def sample(self, key: Array) -> Draw:
+        """One data set, with `visit`. Visits that did not happen are masked by `where`."""
+        for_time, for_score = jax.random.split(key)
+        root = jnp.linalg.cholesky(self._matrix(jnp))
+        noise = jax.random.normal(for_score, (self.subjects, len(root))) @ root.T
+        time = jax.random.exponential(for_time, (self.subjects,)) / -jnp.log1p(-self.case_rate)
+        subject, visit = np.indices((self.subjects, self.visits + 1)).reshape(2, -1)
+        failure = (jnp.floor(time * self.visits) + 1)[subject]
+        is_case = visit == failure
+        score = noise.reshape(self.subjects, -1, self.visits + 1).swapaxes(0, 1).reshape(-1, visit.size)
+        score += shift(self.auc).reshape(-1, 1) * is_case
+        where = is_case | ((visit < failure) & (visit < self.visits))
+        return Draw(is_case, _markers(score, self.auc), subject, where, visit)
+
+    @staticmethod
+    def tang(*, subjects: int = 50, means: Any = (2.0, 1.0), rho_case: float = 0.4, rho_control: float = 0.3) -> Design:
+        """Tang et al. (2013), section 4.2: lognormal markers, measured repeatedly at three visits.
+
+        There are `subjects` cases, with 2 or 4 repeats a visit, and as many controls, with 5 or 3.
+        `means` are the cases' log means. All of a subject's values share one correlation.
+        """
+        return _Repeated(subjects, means, rho_case, rho_control)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Repeated(Design):
+    subjects: int
+    means: Any
+    rho_case: float
+    rho_control: float
+    _static = ("subjects",)
+
+    def _check(self) -> None:
+        self._counts(2, "subjects")
+        self._within("(-inf, inf)", "means", vector=True)
+        self._within("[0, 1)", "rho_case", "rho_control")
+
+    @property
+    def truth(self) -> Array:
+        return ndtr(jnp.asarray(self.means) / 2**0.5)
+
+    def sample(self, key: Array) -> Draw:
+        early = np.arange(self.subjects) < self.subjects / 2
+        repeats = np.concatenate([np.where(early, 2, 4), np.where(early, 5, 3)])
+        subject, visit = np.indices((2 * self.subjects, 3)).reshape(2, -1).repeat(repeats.repeat(3), 1)
+        is_case, means = subject < self.subjects, jnp.asarray(self.means).reshape(-1, 1)
+        for_subject, for_row = jax.random.split(key)
+        rho = jnp.where(is_case, self.rho_case, self.rho_control)
+        score = jnp.sqrt(rho) * jax.random.normal(for_subject, (2 * self.subjects,))[subject]
+        score += jnp.sqrt(1 - rho) * jax.random.normal(for_row, (len(means), subject.size))
+        score = _markers(jnp.exp(score + means * is_case), self.means)
+        return Draw(is_case, score, subject, np.ones_like(is_case), visit)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Missing(Design):
+    """Independent normal scores, missing completely at random (An 2012, section 3).
+
+    Attributes:
+        cases: The number of cases, observed or not.
+        controls: The same for controls.
+        response: The chance that a case's score is observed, and that a control's is.
+        auc: The AUC. The default is the paper's shift of 1.
+        fpr: The false positive rate at which `truth` is the sensitivity.
+    """
+
+    cases: int = 100
+    controls: int = 100
+    response: Any = (0.8, 0.7)
+    auc: float = 0.7602499389065233
+    fpr: float = 0.1
+    _static = ("cases", "controls")
+
+    def _check(self) -> None:
+        self._counts(2, "cases", "controls")
+        self._within("(0, 1)", "auc", "fpr")
+        self._within("(0, 1]", "response", vector=True)
+        require(np.size(self.response) <= 2, "response must be a number, or (cases, controls).")
+
+    @property
+    def truth(self) -> Array:
+        """The true sensitivity at `fpr`."""
+        return ndtr(shift(self.auc) + ndtri(self.fpr))
+
+    def sample(self, key: Array) -> Draw:
+        """One data set, with NaN for a missing score, and a `key` for hot-deck imputation."""
+        for_score, for_response, spare = jax.random.split(key, 3)
+        rows = np.arange(self.cases + self.controls)
+        is_case, response = rows < self.cases, jnp.asarray(self.response).reshape(-1)
+        score = jax.random.normal(for_score, rows.shape) + shift(self.auc) * is_case
+        seen = jax.random.uniform(for_response, rows.shape) < jnp.where(is_case, response[0], response[-1])
+        score = jnp.where(seen, score, jnp.nan)
+        return Draw(is_case, score, rows, np.ones_like(is_case), key=jax.random.key_data(spare))

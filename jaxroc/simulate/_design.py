@@ -1,0 +1,100 @@
+"""What all the built-in designs share."""
+
+import dataclasses
+from typing import Any, ClassVar, NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+
+from jaxroc._arrays import Array, is_traced, numbers, require
+from jaxroc._input.checks import count
+
+
+class Draw(NamedTuple):
+    """One simulated data set. Columns that never vary are NumPy arrays; absent ones are None."""
+
+    y_true: Array
+    y_score: Array
+    cluster: Array
+    where: Array
+    visit: Array = None
+    reader: Array = None
+    modality: Array = None
+    case: Array = None
+    key: Array = None  # fresh raw key data, for an analysis that draws random numbers itself
+
+
+def _plain(array: np.ndarray) -> Any:
+    """Floats in tuples, which print, compare and hash as users expect."""
+    return tuple(map(_plain, array)) if array.ndim else float(array)
+
+
+class Design:
+    """Makes a frozen dataclass a pytree: `_static` fields fix shapes, and the rest are leaves."""
+
+    _static: ClassVar[tuple[str, ...]] = ()
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+
+    @classmethod
+    def _numeric(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls) if field.name not in cls._static]
+
+    def _flatten(self) -> tuple[list, tuple]:
+        return [getattr(self, n) for n in self._numeric()], tuple(getattr(self, n) for n in self._static)
+
+    @classmethod
+    def _unflatten(cls, fixed: tuple, leaves: Any) -> Self:
+        design = object.__new__(cls)  # JAX passes placeholders here, which no check would accept.
+        design.__dict__.update(zip((*cls._static, *cls._numeric()), (*fixed, *leaves), strict=True))
+        return design
+
+    def __post_init__(self) -> None:
+        for name in self._numeric():
+            value = numbers(name, getattr(self, name))
+            if not is_traced(value):
+                require(np.isfinite(value).all() and value.size, f"{name} must be finite.")
+                value = _plain(value)
+            self.__dict__[name] = value
+        if not is_traced(self):
+            self._check()
+
+    def _check(self) -> None:
+        raise NotImplementedError
+
+    def _counts(self, least: int, *names: str) -> None:
+        for name in names:
+            self.__dict__[name] = count(name, getattr(self, name), least)
+
+    def _within(self, interval: str, *names: str, vector: bool = False) -> None:
+        """`interval` is written as in mathematics, such as '[0, 1)'."""
+        low, high = map(float, interval[1:-1].split(","))
+        for name in names:
+            value = np.asarray(getattr(self, name))
+            require(value.ndim <= vector, f"{name} has shape {value.shape}. Give {'numbers in a flat list' if vector else 'one number'}.")
+            above = value >= low if interval[0] == "[" else value > low
+            below = value <= high if interval[-1] == "]" else value < high
+            require(above & below, f"{name} is {getattr(self, name)}, but must be in {interval}.")
+
+
+def shift(auc: Any) -> Array:
+    """The distance between two unit normal distributions with that AUC."""
+    return 2**0.5 * ndtri(jnp.asarray(auc, float))
+
+
+def exchangeable(noise: Array, rho: Any, axis: int) -> Array:
+    """Gives independent unit normals a common correlation along an axis, negative or not."""
+    mean = noise.mean(axis, keepdims=True)
+    return jnp.sqrt(1 - rho) * (noise - mean) + jnp.sqrt(1 + (noise.shape[axis] - 1) * rho) * mean
+
+
+def check_exchangeable(name: str, rho: float, size: int) -> None:
+    require(
+        np.ndim(rho) == 0 and -1 / max(size - 1, 1) < rho < 1,
+        f"{name} is {rho}, which is not positive definite for {size} values. Give one number above "
+        f"{-1 / max(size - 1, 1):.3g} and below 1.",
+    )

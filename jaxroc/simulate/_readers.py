@@ -1,0 +1,133 @@
+"""Designs of multi-reader studies."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr
+
+from jaxroc._arrays import Array, require
+from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, shift
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Readers(Design):
+    """Random readers and random cases, in long form: the model of Roe and Metz (1997).
+
+    A score is the modality's shift for a case, plus normal terms for the reader and the reader by
+    modality (each drawn for each class), and for the case, case by modality, case by reader and
+    the read itself. The last four variances sum to one.
+
+    Attributes:
+        readers: The number of readers.
+        cases: Patients with the disease.
+        controls: Patients without it.
+        auc: Each modality's AUC, averaged over the population of readers.
+        var_reader: The variance of the reader's term.
+        var_reader_modality: That of reader by modality.
+        var_case: That of the case.
+        var_case_modality: That of case by modality.
+        var_case_reader: That of case by reader.
+        lesions: Lesions or sites to a patient. Each is a `case`, and the patient is its `cluster`.
+        lesion_rho: The correlation of the case terms among a patient's lesions.
+        missing: The chance that a read is missing, which `where` then masks.
+        blocks: For a split-plot design: readers and patients are dealt into that many blocks.
+    """
+
+    readers: int = 5
+    cases: int = 50
+    controls: int = 50
+    auc: Any = (0.85, 0.85)
+    var_reader: float = 0.03
+    var_reader_modality: float = 0.03
+    var_case: float = 0.3
+    var_case_modality: float = 0.3
+    var_case_reader: float = 0.2
+    lesions: int = 1
+    lesion_rho: float = 0.5
+    missing: float = 0.0
+    blocks: int = 1
+    _static = ("readers", "cases", "controls", "lesions", "blocks")
+
+    def _check(self) -> None:
+        self._counts(1, "lesions", "blocks")
+        self._counts(self.blocks, "readers")
+        self._counts(2 * self.blocks, "cases", "controls")
+        self._within("(0, 1)", "auc", vector=True)
+        self._within("[0, inf)", "var_reader", "var_reader_modality")
+        self._within("[0, 1)", "var_case", "var_case_modality", "var_case_reader", "missing")
+        check_exchangeable("lesion_rho", self.lesion_rho, self.lesions)
+        require(self._residual >= 0, "var_case, var_case_modality and var_case_reader must sum to at most 1.")
+
+    @property
+    def _residual(self) -> float:
+        return 1 - (self.var_case + self.var_case_modality + self.var_case_reader)
+
+    @property
+    def truth(self) -> Array:
+        """Each modality's true AUC."""
+        return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+
+    def sample(self, key: Array) -> Draw:
+        """One study, with `reader`, `modality` and `case`."""
+        distance = shift(self.auc).reshape(-1) * jnp.sqrt(1 + self.var_reader + self.var_reader_modality)
+        modalities, readers, patients = len(distance), self.readers, self.cases + self.controls
+        grid = np.indices((modalities, readers, patients, self.lesions)).reshape(4, -1)
+        modality, reader, patient, lesion = grid[:, grid[1] % self.blocks == grid[2] % self.blocks]
+        is_case = patient < self.cases
+        for_readers, for_cases, for_missing = jax.random.split(key, 3)
+        # Index 0 on the modality or reader axis holds the term that all of them share.
+        skill = jax.random.normal(for_readers, (1 + modalities, readers, 2))[:, reader, is_case.astype(int)]
+        noise = jax.random.normal(for_cases, (1 + modalities, 1 + readers, patients, self.lesions))
+        noise = exchangeable(noise, self.lesion_rho, -1)
+        terms = [
+            (self.var_reader, skill[0]),
+            (self.var_reader_modality, skill[1 + modality, np.arange(reader.size)]),
+            (self.var_case, noise[0, 0, patient, lesion]),
+            (self.var_case_modality, noise[1 + modality, 0, patient, lesion]),
+            (self.var_case_reader, noise[0, 1 + reader, patient, lesion]),
+            (jnp.maximum(self._residual, 0), noise[1 + modality, 1 + reader, patient, lesion]),
+        ]
+        score = distance[modality] * is_case + sum(jnp.sqrt(variance) * term for variance, term in terms)
+        where = jax.random.uniform(for_missing, score.shape) >= self.missing
+        return Draw(is_case, score, patient, where, None, reader, modality, patient * self.lesions + lesion)
+
+    @staticmethod
+    def tang(*, cases: int = 50, controls: int = 50, means: Any = ((1, 1, 1), (1, 1, 1)), variances: Any = ((1, 1.5, 2), (1, 1.5, 2)), rho: float = 0.2) -> Design:
+        """Tang et al. (2013), section 4.1: fixed readers, with one correlation among all reads.
+
+        `means` (of cases; controls have zero) and `variances` have a row for each modality and a
+        column for each reader. `truth` is each modality's mean AUC.
+        """
+        return _FixedReaders(cases, controls, means, variances, rho)
+
+
+@dataclasses.dataclass(frozen=True)
+class _FixedReaders(Design):
+    cases: int
+    controls: int
+    means: Any
+    variances: Any
+    rho: float
+    _static = ("cases", "controls")
+
+    def _check(self) -> None:
+        self._counts(2, "cases", "controls")
+        shapes = np.ndim(self.means) == 2 and np.shape(self.means) == np.shape(self.variances)
+        require(shapes, "means and variances need a row for each modality and a column for each reader.")
+        require(np.asarray(self.variances) > 0, "variances must be positive.")
+        check_exchangeable("rho", self.rho, np.size(self.means))
+
+    @property
+    def truth(self) -> Array:
+        return ndtr(jnp.asarray(self.means) / jnp.sqrt(2 * jnp.asarray(self.variances))).mean(-1)
+
+    def sample(self, key: Array) -> Draw:
+        means, variances, size = jnp.asarray(self.means), jnp.asarray(self.variances), self.cases + self.controls
+        modality, reader, case = np.indices((*means.shape, size)).reshape(3, -1)
+        noise = exchangeable(jax.random.normal(key, (means.size, size)), self.rho, 0).reshape(-1)
+        is_case = case < self.cases
+        score = jnp.sqrt(variances)[modality, reader] * noise + means[modality, reader] * is_case
+        return Draw(is_case, score, case, np.ones_like(is_case), None, reader, modality, case)
