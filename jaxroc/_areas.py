@@ -47,11 +47,11 @@ class _WeightedArea(Summary):
         # Cases at either end of the curve move all controls alike, so they can be left out.
         subject = rows.is_case != self.swapped
         moves = jnp.where(subject & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
-        other = rows.concordant(moves * by_start, 1.0).sums + rows.concordant(moves * by_end, 0.0).sums
+        other = rows.across_spans(moves * by_start, moves * by_end)
         return Placed(jnp.where(subject, 1 - mean, other), totals.at[:, self.classes()[0]].set(1))
 
 
-def area_scale(low: Array, high: Array, scale: str) -> Scale:
+def _area_scale(low: Array, high: Array, scale: str) -> Scale:
     """The range and chance value of a partial area, whose mean height runs from 0 to 1."""
     chance = (low + high) / 2
     if scale == "mcclish":
@@ -75,7 +75,7 @@ class _Partial(_WeightedArea):
         return self.high
 
     def scale(self) -> Scale:
-        return area_scale(self.low, self.high, self.units)
+        return _area_scale(self.low, self.high, self.units)
 
     def average(self, start: Array, end: Array) -> Average:
         low, high = self.low, self.high
@@ -208,17 +208,22 @@ def weighted_auc(y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **
     return _fit.estimate(summary, "Weighted AUC", y_true, y_score, shared)
 
 
-def rate_range(argument: str, given: Any) -> tuple[Array, Array, str]:
-    """The ends of a range of rates, and its description."""
+def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
+    """The summary that these arguments ask for, and its description."""
+    choose("scale", scale, "raw", "mean", "mcclish")
+    if (fpr is None) == (tpr is None):
+        raise ValueError("A partial AUC needs exactly one of fpr=(low, high) and tpr=(low, high).")
+    argument, given = ("fpr", fpr) if tpr is None else ("tpr", tpr)
     ends = numbers(argument, given)
     if ends.shape != (2,):
         raise ValueError(f"{argument} is {given!r}. Give a range (low, high), such as (0, 0.2).")
+    low, high = ends
     require(
-        (ends[0] >= 0) & (ends[0] < ends[1]) & (ends[1] <= 1),
+        (low >= 0) & (low < high) & (high <= 1),
         f"{argument}={given!r} is empty or outside [0, 1]. Give a range with 0 <= low < high <= 1.",
     )
-    text = "" if is_traced(ends) else f" {ends[0]:g} to {ends[1]:g}"
-    return ends[0], ends[1], argument.upper() + text
+    text = f"{argument.upper()}{'' if is_traced(ends) else f' {low:g} to {high:g}'}, {scale}"
+    return _Partial(False, low, high, scale) if tpr is None else _Partial(True, 1 - high, 1 - low, scale), text
 
 
 @with_shared_keywords()
@@ -240,9 +245,5 @@ def partial_auc(y_true: Any, y_score: Any, *, fpr: Any = None, tpr: Any = None, 
         >>> print(f"{fit.value * 9:.6f}")
         2.000000
     """
-    choose("scale", scale, "raw", "mean", "mcclish")
-    if (fpr is None) == (tpr is None):
-        raise ValueError("partial_auc needs exactly one of fpr=(low, high) and tpr=(low, high).")
-    low, high, text = rate_range("fpr", fpr) if tpr is None else rate_range("tpr", tpr)
-    summary = _Partial(False, low, high, scale) if tpr is None else _Partial(True, 1 - high, 1 - low, scale)
-    return _fit.estimate(summary, f"Partial AUC ({text}, {scale})", y_true, y_score, shared)
+    summary, text = partial_area(fpr, tpr, scale)
+    return _fit.estimate(summary, f"Partial AUC ({text})", y_true, y_score, shared)

@@ -1,10 +1,13 @@
 """Results as text and as HTML. Users' text is escaped here, and nowhere else."""
 
+import functools
 import html
 import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from jaxroc._status import Status
 
@@ -17,14 +20,7 @@ class Table(NamedTuple):
 
 
 def number(value: Any, digits: int = 4) -> str:
-    value = float(value)
-    if value != 0 and math.isfinite(value) and not 10 ** (2 - digits) / 10 <= abs(value) < 1e6:
-        return f"{value:.{digits - 2}e}"
-    return f"{value:.{digits}f}"
-
-
-def span(low: Any, high: Any) -> str:
-    return f"{number(low)} to {number(high)}"
+    return f"{float(value):.{digits}f}"
 
 
 def degrees(df: Any) -> str:
@@ -91,13 +87,18 @@ class Displayed:
 
 def estimates(title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None) -> Table:
     """The table of a result's `to_dict()`, with a p-value if there is that column."""
-    formats: dict[str, Any] = {"value": number, "se": number, "df": degrees, "pvalue": probability}
-    cells = {"": columns["name"]}
-    for key, show in formats.items():
-        if key in columns:
-            cells[{"value": "estimate", "pvalue": "p"}.get(key, key)] = list(map(show, columns[key]))
-        if key == "se":
-            cells[f"{100 * level:.6g}% interval"] = list(map(span, columns["low"], columns["high"]))
+    half_widths = (np.array(columns["high"]) - columns["low"]) / 4
+    smallest = half_widths[half_widths > 0].min(initial=1)
+    show = functools.partial(number, digits=min(max(4, 1 - math.floor(math.log10(smallest))), 12))
+    cells = {"": columns["name"], "estimate": list(map(show, columns["value"]))}
+    if "se" in columns:
+        cells["se"] = list(map(show, columns["se"]))
+    ends = zip(columns["low"], columns["high"], strict=True)
+    cells[f"{100 * level:.6g}% interval"] = [f"{show(low)} to {show(high)}" for low, high in ends]
+    if "df" in columns:
+        cells["df"] = list(map(degrees, columns["df"]))
+    if "pvalue" in columns:
+        cells["p"] = list(map(probability, columns["pvalue"]))
     if any(columns["omitted"]):
         cells["rows omitted"] = list(map(str, columns["omitted"]))
     notes = []
@@ -105,5 +106,5 @@ def estimates(title: str, columns: dict[str, list], level: float = 0.95, weights
         names = [n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status]
         notes.append(f"{'; '.join(names)}: {Status[status.upper()].message}.")
     if weights is not None:
-        notes.append(f"Weights: {', '.join(number(weight, 3) for weight in weights)}.")
+        notes.append(f"Weights: {'; '.join(', '.join(f'{w:.3f}' for w in row) for row in np.atleast_2d(weights))}.")
     return Table(title, list(cells), list(zip(*cells.values(), strict=True)), notes)

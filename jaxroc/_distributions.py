@@ -68,9 +68,12 @@ def t_quantile(tail: Array, df: Array) -> Array:
     xp = namespace(tail, df)
     z = normal_quantile(tail) * (1 + 2 / (8 * df + 1))
     target = xp.log(2 * tail * _tail(xp.zeros_like(z), df))
-    for _ in range(3):  # Newton's method on the log of the tail, from Wallace's approximation.
+
+    def newton(_: int, z: Array) -> Array:  # On the log of the tail, from Wallace's approximation.
         area = _tail(z, df)
-        z = z + (xp.log(area) - z * z / 2 - target) * area / _growth(z * z / df)
+        return z + (xp.log(area) - z * z / 2 - target) * area / _growth(z * z / df)
+
+    z = newton(2, newton(1, newton(0, z))) if xp is np else jax.lax.fori_loop(0, 3, newton, z)
     return z / _growth(-z * z / df)
 
 

@@ -90,7 +90,6 @@ class Estimate(_display.Displayed):
     _scalar: bool = static(default=False)
     _title: str = static(default="")
     _clusters: Clusters | None = static(default=None)
-    _method: tuple[str, Any] = static(default=("", None))  # The summary's kind, and the weighting.
 
     def _out(self, entries: Array, nan_from: Status | None = None) -> Array:
         if nan_from is not None:
@@ -184,6 +183,17 @@ class Estimate(_display.Displayed):
         ends = _inference.interval(*self._pivot(method), self._scale, level, method == "wald")
         return Interval(*(self._out(end, Status.FEW_CLUSTERS) for end in ends))
 
+    def _null(self, given: Any) -> Array:
+        value = self._moments.value
+        null = self._scale.null if given is None else namespace(value, given).asarray(given, value.dtype)
+        if not is_traced(null) and np.isnan(null).any():
+            raise ValueError("There is no chance value to test this against. Give null= a number.")
+        if self._scalar and given is not None and null.ndim == value.ndim - 1:
+            null = null[..., None]
+        if null.shape not in ((), (1,), value.shape[-1:], value.shape):
+            raise ValueError(f"null has shape {null.shape}. Give one number, or one for each entry.")
+        return null + 0 * value
+
     def test(
         self, null: Any = None, alternative: str = "two-sided", method: str = "auto"
     ) -> TestResult:
@@ -195,14 +205,8 @@ class Estimate(_display.Displayed):
             method: As in `confidence_interval`.
         """
         value, se, df = self._pivot(method)
+        null = self._null(null)
         xp = namespace(value, null)
-        null = self._scale.null if null is None else xp.asarray(null, value.dtype)
-        if not is_traced(null) and np.isnan(null).any():
-            raise ValueError("There is no chance value to test this against. Give null= a number.")
-        if self._scalar and null is not self._scale.null and null.ndim == value.ndim - 1:
-            null = null[..., None]
-        if null.shape not in ((), (1,), value.shape[-1:], value.shape):
-            raise ValueError(f"null has shape {null.shape}. Give one number, or one for each entry.")
         scale = self._scale._replace(null=null)
         statistic, df = _inference.statistic(value, se, df, scale, method == "wald")
         result = statistic, _inference.pvalue(statistic, df, alternative), df
@@ -211,7 +215,7 @@ class Estimate(_display.Displayed):
     def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> "Estimate":
         chained = None if self._jacobian is None else matmul(jacobian, self._jacobian)
         moments = self._moments.carry(value, jacobian)
-        fields = {"_weights": None, "_method": ("", None), **labels}
+        fields = {"_weights": None, **labels}
         return dataclasses.replace(self, _moments=moments, _scale=scale, _jacobian=chained, **fields)
 
     def _flag(self, failed: Array, status: Status) -> "Estimate":

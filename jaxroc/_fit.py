@@ -18,12 +18,13 @@ from jaxroc._estimate import Estimate, Moments
 from jaxroc._inference import Scale
 from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
 from jaxroc._input import Labels, Sample, prepare
-from jaxroc._rows import Placed, Rows, each
+from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._kernel import cell_totals
 from jaxroc._status import Status
 from jaxroc._weighting import Optimal, Weighting
 
 F = TypeVar("F", bound=Callable)
+JACKKNIFE = "_jackknife"  # A private keyword, which reaches an estimator through users' wrappers.
 
 
 class WeightingWarning(UserWarning):
@@ -33,10 +34,6 @@ class WeightingWarning(UserWarning):
 @dataclasses.dataclass(frozen=True)
 class Summary:
     """A summary of the ROC curve. Subclasses are pytrees whose leaves are their parameters."""
-
-    kind: ClassVar[str] = "area"
-    ranks_only: ClassVar[bool] = True
-    finite: ClassVar[bool] = False
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
         """Placements whose mean is the summary as a share of its range, and its influence."""
@@ -63,17 +60,39 @@ class Summary:
     def for_marker(self, marker: Array) -> "Summary":
         return self
 
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        """The share of its range without each cluster, (groups, clusters), up to a constant."""
+        ids = jnp.arange(rows.cell.size) if rows.cluster is None else rows.cluster
+
+        def refit(cluster: Array) -> Array:
+            rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(rows.score.dtype)
+            return rows.centre(self.place(rows, rest), rest)[2][:, self.classes()[0]]
+
+        return jax.lax.map(refit, jnp.arange(rows.clusters)).T
+
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Auc(Summary):
-    kind = "auc"
-
     def place(self, rows: Rows, weight: Array | None) -> Placed:
         return rows.concordant(weight)
 
     def pilot(self) -> Summary:
         return self
+
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        """In closed form: take out the cluster's pairs, and put back those taken out twice."""
+        terms, _, mean, _ = rows.tally(self.place(rows, weight), weight)
+        ids = jnp.arange(rows.cell.size, dtype=jnp.int32) if rows.cluster is None else rows.cluster
+        cell = jnp.where(rows.used, 2 * ((rows.cell >> 1) * rows.clusters + ids) + rows.is_case, -1)
+        inside = Rows.ranked(rows.score, cell, None, rows.groups * rows.clusters, 0)
+        sums, sizes = inside.concordant(weight)
+        pairs = inside.totals(sums if weight is None else weight * sums)[:, 1].reshape(rows.groups, -1)
+        sizes = sizes.reshape(rows.groups, -1, 2)
+        totals = sizes.sum(1, keepdims=True)
+        shares = divide(sizes, totals)
+        twice = divide(pairs, totals.prod(-1)) - mean[:, 1:] * shares.prod(-1)
+        return divide(twice - terms.sum(1), (1 - shares).prod(-1))
 
 
 class Weighted(NamedTuple):
@@ -120,8 +139,26 @@ def _influence(rows: Rows, weight: Array | None, placed: Placed) -> tuple[Array,
     return mean, ClusterInfluence(terms, counts)
 
 
+def _jackknife(left_out: Array, rows: Array) -> ClusterInfluence:
+    """Terms for which the shared covariance is the jackknife's, (n - 1)/n sum (t_i - mean t)^2."""
+    present = rows.any(1)
+    size = present.sum(-1, keepdims=True).astype(left_out.dtype)
+    mean = divide(jnp.where(present, left_out, 0).sum(-1, keepdims=True), size)
+    terms = jnp.where(present, (mean - left_out) * divide(size - 1, size), 0)
+    # The jackknife counts clusters, not classes, unless the counts are needed for a status.
+    regular = ((rows > 0).sum(-1).min(-1) > 1) & (jnp.abs(terms) > epsilon(terms)).any(-1)
+    rows = jnp.where(regular[:, None, None], present[:, None], rows)
+    return ClusterInfluence(jnp.stack([jnp.zeros_like(terms), terms], 1), rows)
+
+
 def _flatten(tree: Any, axes: int) -> Any:
     return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[axes + 1 :]), tree)
+
+
+def worst(status: Array, faults: dict[Status, Array]) -> Array:
+    for code, fault in faults.items():
+        status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
+    return status
 
 
 def assemble(sample: Sample, rows: Rows, summary: Summary, value: Array, influence: Influence, scale: Scale, valid: Array, reach: Array) -> Estimate:
@@ -147,9 +184,7 @@ def assemble(sample: Sample, rows: Rows, summary: Summary, value: Array, influen
         Status.MISSING_SCORE: (omitted > 0) & (sample.missing == "flag"),
         Status.BAD_PARAMETER: ~valid,
     }
-    status = jnp.zeros(entries, jnp.int32) + sample.status
-    for code, fault in faults.items():
-        status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
+    status = worst(jnp.zeros(entries, jnp.int32) + sample.status, faults)
     cov = jnp.where(outer(varies), cov, 0)
     df = jnp.where(varies, df, jnp.minimum(subject, reach * other) - 1)  # For the score interval.
     moments = Moments(value, cov, jnp.where(df > 1, df, 1), overlap, status, omitted)
@@ -164,13 +199,16 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
 
     def one_marker(marker: Array, rows: Rows, weight: Array | None) -> Any:
         def one_point(point: Summary) -> Any:
-            mean, influence = _influence(rows, weight, point.for_marker(marker).place(rows, weight))
+            point = point.for_marker(marker)
+            mean, influence = _influence(rows, weight, point.place(rows, weight))
+            if sample.jackknife:
+                influence = _jackknife(point.left_out(rows, weight), influence.table().rows)
             share = mean[:, point.classes()[0]]
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
             valid, reach = (jnp.full(share.shape, x) for x in (point.valid(), point.reach()))
             return scale.lower + scale.span * jnp.where(valid, share, 0.5), influence, scale, valid, reach
 
-        return _flatten(jax.lax.map(one_point, summary), 1) if points else one_point(summary)
+        return _flatten(in_turn(one_point, summary), 1) if points else one_point(summary)
 
     parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
     return assemble(sample, weighted.rows, summary, *_flatten(parts, 1))
@@ -251,7 +289,9 @@ def read(y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any) -> tup
     """Checks the arguments that all estimators share."""
     shared = dict(shared)
     weighting = shared.pop("weighting", "unit")
+    jackknife = shared.pop(JACKKNIFE, False)
     sample, labels = prepare(y_true, y_score, **shared, **needs)
+    sample = dataclasses.replace(sample, jackknife=jackknife)
     return sample, labels, _weighting.resolve(weighting, sample, shared.get("nan_policy", "raise"))
 
 
@@ -261,15 +301,14 @@ def fit_summary(summary: Summary, title: str, sample: Sample, labels: Labels, we
     fit, difference = run(call, sample, summary)
     if weighting != "unit":
         title += ", cluster weights" if weighting == "cluster" else ", optimal weights"
-    fit = dataclasses.replace(labelled(fit, labels, title, points), _method=(summary.kind, weighting))
+    fit = labelled(fit, labels, title, points)
     if difference is not None:
         _warn(difference, labels)
     return fit
 
 
 def estimate(summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]) -> Estimate:
-    needs = {"ranks_only": summary.ranks_only, "finite": summary.finite}
-    return fit_summary(summary, title, *read(y_true, y_score, shared, parameters=summary, **needs))
+    return fit_summary(summary, title, *read(y_true, y_score, shared, parameters=summary, ranks_only=True))
 
 
 SHARED = {
@@ -304,7 +343,7 @@ def with_shared_keywords(*without: str, **defaults: Any) -> Callable[[F], F]:
 
         @wraps(function)
         def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - known:
+            for name in keywords.keys() - known - {JACKKNIFE}:
                 raise TypeError(
                     f"{function.__name__}() does not support {name}=. "
                     f"It takes {', '.join(parameter.name for parameter in parameters)}."

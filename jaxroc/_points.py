@@ -28,7 +28,6 @@ def _share_before(rate: Array, start: Array, end: Array) -> Array:
 class AtRate(Summary):
     """ROC(rate). With `swapped` the classes change places, and the rate is of false negatives."""
 
-    kind = "point"
     rate: Array
     swapped: bool = static()
 
@@ -43,6 +42,11 @@ class AtRate(Summary):
 
     def classes(self) -> tuple[int, ...]:
         return (0, 1) if self.swapped else (1, 0)
+
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        raise ValueError(
+            "The jackknife is inconsistent for one point of the ROC curve. Use covariance='delong'."
+        )
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
         subject, other = self.classes()
@@ -70,7 +74,6 @@ class AtRate(Summary):
 class _AtThreshold(Summary):
     """The share of one class that a threshold calls rightly."""
 
-    kind = "proportion"
     threshold: Array  # one for each marker, oriented as the scores are
     swapped: bool = static()
 

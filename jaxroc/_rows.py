@@ -33,6 +33,12 @@ def each(function: Callable, *arguments: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[None], result)
 
 
+def in_turn(function: Callable, argument: Any) -> Any:
+    """As `each`, but one at a time, to save memory."""
+    many = len(jax.tree.leaves(argument)[0]) > 1
+    return jax.lax.map(function, argument) if many else each(function, argument)
+
+
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Rows:
@@ -89,6 +95,10 @@ class Rows:
             return self.shares(strict), self.shares(loose), strict.unit
         total = self.spread(strict.unit)
         return divide(total - loose.sums, total), divide(total - strict.sums, total), strict.unit
+
+    def across_spans(self, at_start: Array, at_end: Array) -> Array:
+        """The transpose of `spans`, up to a constant: what each row moves, summed with these."""
+        return self.concordant(at_start, 1.0).sums + self.concordant(at_end, 0.0).sums
 
     def centre(self, placed: Placed, weight: Array | None) -> tuple[Array, ...]:
         """Each row's share of its class's weight and its centred placement; and a table of means."""

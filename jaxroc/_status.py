@@ -6,24 +6,25 @@ from enum import IntEnum
 class Status(IntEnum):
     """The code in a result's `status`. `Status(code).message` gives the cause and the remedy.
 
-    With `ZERO_VARIANCE` every number is finite. With `FEW_CLUSTERS` the value stands, and the
-    variance is NaN. With any higher code the value is NaN too. On host data, bad input raises an
-    error instead.
+    With `ZERO_VARIANCE` every number is finite. With `FEW_CLUSTERS` or `TOO_EXTREME` the value
+    stands, and its variance and interval are NaN. With any higher code the value is NaN too. On
+    host data, bad input raises an error instead.
     """
 
     OK = 0
     ZERO_VARIANCE = 1
     FEW_CLUSTERS = 2
-    UNDEFINED = 3
-    NOT_CONVERGED = 4
-    ONE_CLASS = 5
-    BAD_DESIGN = 6
-    MISSING_SCORE = 7
-    BAD_SCORE = 8
-    BAD_WEIGHT = 9
-    BAD_LABEL = 10
-    BAD_ID = 11
-    BAD_PARAMETER = 12
+    TOO_EXTREME = 3
+    UNDEFINED = 4
+    NOT_CONVERGED = 5
+    ONE_CLASS = 6
+    BAD_DESIGN = 7
+    MISSING_SCORE = 8
+    BAD_SCORE = 9
+    BAD_WEIGHT = 10
+    BAD_LABEL = 11
+    BAD_ID = 12
+    BAD_PARAMETER = 13
 
     @property
     def message(self) -> str:
@@ -39,6 +40,10 @@ _MESSAGES = {
     Status.FEW_CLUSTERS: (
         "no variance can be estimated: it needs cases in at least two clusters, and controls in "
         "at least two (without cluster ids, each row is a cluster)"
+    ),
+    Status.TOO_EXTREME: (
+        "less than one control is expected on one side of this false positive rate, so the data "
+        "cannot place its threshold; choose a rate further from 0 and 1"
     ),
     Status.UNDEFINED: "the function or its derivative is not finite at the estimate",
     Status.NOT_CONVERGED: "the solver did not converge; use float64, or check for degenerate data",

@@ -38,6 +38,7 @@ class Sample:
     visits: int = static()
     masked: bool = static()  # whether any row may be unused
     missing: str = static()  # "none": no NaN in use; "omit"; or "flag": a NaN sets the status
+    jackknife: bool = static(default=False)
 
     def rows(self, score: Array) -> Rows:
         """One marker's rows, ranked, without those whose score is missing."""
@@ -86,6 +87,12 @@ def padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: Any = 0) ->
     return matrix
 
 
+def on_host(floats: Sequence[Column | None], others: Sequence[Column | None]) -> bool:
+    """Data takes the JAX way if its scores or weights are JAX arrays, or anything is traced."""
+    floats, others = ([c.values for c in part if c is not None] for part in (floats, others))
+    return namespace(floats) is np and not is_traced(others)
+
+
 def _signs(direction: Any, markers: int) -> tuple[int, ...]:
     each = list(direction) if isinstance(direction, list | tuple | np.ndarray) else [direction] * markers
     if len(each) != markers:
@@ -96,6 +103,8 @@ def _signs(direction: Any, markers: int) -> tuple[int, ...]:
 
 
 def group_name(column: Column, value: Any) -> Name:
+    if isinstance(value, Name):
+        return value
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
     text = str(int(value) if whole else value)
     return Name(text) if column.name is None else Name(f"{column.name}={text}", (text,))
@@ -175,12 +184,11 @@ def prepare(
         raise ValueError(f"y_score has {rows} rows and {len(markers)} markers, so it is empty.")
     signs = _signs(direction, len(markers))
 
-    floats = [c.values for c in (*markers, given.get("sample_weight")) if c is not None]
-    columns = [c.values for c in (truth, *given.values(), *grouping)]
-    host = namespace(floats) is np and not is_traced(columns, parameters)
-    in_jax = [values.dtype for values in floats if isinstance(values, jax.Array)]
+    floats = [*markers, given.get("sample_weight")]
+    host = on_host(floats, [truth, *given.values(), *grouping]) and not is_traced(parameters)
+    in_jax = [c.values.dtype for c in floats if c is not None and isinstance(c.values, jax.Array)]
     dtype = np.dtype(float) if host else jnp.result_type(*in_jax, float)
-    dtype = np.promote_types(np.float32, dtype if dtype.itemsize > 2 else np.float32)
+    dtype = dtype if dtype.itemsize > 2 else np.dtype(np.float32)
     check = Checker(host, given.get("where"))
     xp = check.xp
 

@@ -148,6 +148,8 @@ class Checker:
         `keyword` names the static `bound`, and `default` replaces it for a tracer. For `groups`,
         only the ids of rows in use are listed.
         """
+        if column.ids is not None:
+            return column.values, column.ids
         values, absent = column.values, _absent(column)
         remedy = "Give every row an id, or leave those rows out with where=."
         self.refuse(absent, Status.BAD_ID, f"{column} is missing", remedy)

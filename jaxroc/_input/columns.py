@@ -17,6 +17,7 @@ class Column(NamedTuple):
     missing: np.ndarray | None
     name: str | None
     argument: str
+    ids: Any = None  # If given, `values` are already codes, of these ids.
 
     def __str__(self) -> str:
         return self.argument if self.name is None else f"{self.argument} ({self.name!r})"
@@ -78,6 +79,8 @@ def _from_series(series: Any, ordinal: bool) -> tuple[np.ndarray, np.ndarray | N
 
 def as_column(value: Any, argument: str, name: Any = None, ordinal: bool = False) -> Column:
     """With `ordinal`, an ordered categorical gives the positions of its levels."""
+    if isinstance(value, Column):
+        return value
     value, missing = _wrap(value), None
     if isinstance(value, jax.Array):
         return Column(value, None, name, argument)
@@ -144,6 +147,8 @@ class Source:
 
     def several(self, value: Any, argument: str, ordinal: bool = False) -> tuple[list[Column], bool]:
         """The columns of a matrix, a table or a list of names; and whether it was a single one."""
+        if isinstance(value, Column):
+            return [self._checked(value)], True
         wrapped = _wrap(value)
         if _is_table(wrapped):
             names = wrapped if isinstance(wrapped, Mapping) else wrapped.columns
@@ -161,7 +166,8 @@ class Source:
 
     def _lists_columns(self, value: list | tuple) -> bool:
         """Whether a list holds names or whole columns, and not one item for each row."""
-        assert self._first is not None
+        if self._first is None:
+            return False
         rows = len(self._first.values)
         if all(isinstance(part, str) for part in value):
             if self._table is None:

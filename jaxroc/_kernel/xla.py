@@ -34,6 +34,10 @@ class Ranking(NamedTuple):
             return (jnp.arange(size) >= self.starts[1]).astype(jnp.int32)
         return jnp.cumsum(jnp.zeros(size, jnp.int32).at[self.starts[1:]].add(1, mode="drop"))
 
+    def untied(self) -> "Ranking":
+        """The same order, with ties broken by position."""
+        return self._replace(flags=self.flags | ENDS_RUN)
+
     def unsort(self, values: Array) -> Array:
         """Puts values that are in this order back in the order of the rows."""
         return jnp.zeros_like(values).at[self.order].set(values, unique_indices=True)

@@ -58,6 +58,8 @@ def resolve(weighting: Any, sample: Sample, nan_policy: str) -> Weighting:
     if not isinstance(weighting, Optimal):
         choose("weighting", weighting, "unit", "cluster", "optimal")
         weighting = Optimal() if weighting == "optimal" else weighting
+    if sample.jackknife and isinstance(weighting, Optimal):
+        raise ValueError("The jackknife does not support optimal weights. Use covariance='delong'.")
     by_visit = isinstance(weighting, Optimal) and weighting.covariance == "visit"
     if by_visit and sample.visit is None:
         raise ValueError("covariance='visit' needs each row's visit. Pass visit=.")

@@ -1,0 +1,150 @@
+"""A reader study in long form: who read which case under which modality, checked and encoded."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import Array, is_traced, namespace
+from jaxroc._input import group_name, on_host
+from jaxroc._input.checks import Checker
+from jaxroc._input.columns import Column, Source, factorize, listing
+from jaxroc._names import Name
+from jaxroc._status import Status
+
+
+class Layout(NamedTuple):
+    """Where each reading is among the entries of a study's accuracy."""
+
+    modalities: tuple[str, ...]
+    readers: tuple[str, ...]  # without the standalone rater
+    entries: tuple[tuple[int, ...], ...]  # (modalities, readers)
+    standalone: str | None
+    rivals: tuple[tuple[int, int], ...]  # (the standalone rater's entry, the readers' modality)
+
+
+class Reads(NamedTuple):
+    is_case: Array
+    score: Column
+    keywords: dict[str, Any]  # for an estimator
+    layout: Layout
+    status: Array
+
+
+def _differs(key: Array, size: int, values: Array, keep: Array | None) -> Array:
+    """Marks a row in use whose value is not that of another with its key."""
+    xp = namespace(key, values, keep)
+    key = key if keep is None else xp.where(keep, key, size)
+    if xp is np:
+        table = np.empty(size + 1, values.dtype)
+        table[key] = values
+    else:
+        table = jnp.zeros(size + 1, values.dtype).at[key].set(values)
+    return (table[key] != values) & (key < size)
+
+
+def _layout(present: np.ndarray, modalities: list[str], readers: list[str], standalone: Any) -> Layout:
+    entry = np.cumsum(present).reshape(present.shape) - 1
+    name = None if standalone is None else group_name(Column(None, None, None, ""), standalone).text
+    if name is not None and name not in readers:
+        raise ValueError(f"standalone={standalone!r} is not among the readers: {listing(readers)}.")
+    human = np.array([reader != name for reader in readers])
+    if not human.any():
+        raise ValueError("The standalone rater is the only reader. Use auc for it.")
+    read = np.flatnonzero(present[:, human].any(1))
+    for modality, reader in np.argwhere(~present[read] & human):
+        raise ValueError(
+            f"Reader {readers[reader]!r} has no reads under modality {modalities[read[modality]]!r}. "
+            "The Obuchowski-Rockette model needs every reader in every modality, though not on "
+            "every case; readers nested in modalities are not covered. Leave that reader or "
+            "modality out with where=, or name an algorithm with standalone=."
+        )
+    own = [] if name is None else np.flatnonzero(present[:, ~human])
+    rivals = [
+        (int(entry[mine, ~human][0]), position)
+        for mine in own
+        for position, theirs in enumerate(read)
+        if mine == theirs or mine not in read or len(own) == 1
+    ]
+    return Layout(
+        tuple(modalities[i] for i in read),
+        tuple(reader for reader in readers if reader != name),
+        tuple(map(tuple, entry[read][:, human].tolist())),
+        name,
+        tuple(rivals),
+    )
+
+
+def read_study(y_true: Any, y_score: Any, ids: dict[str, Any], bounds: dict[str, Any], standalone: Any, shared: dict[str, Any]) -> Reads:
+    """`ids` holds the reader, modality and case arguments, and `bounds` their static bounds."""
+    keywords = dict(shared)
+    source = Source(keywords.pop("data", None))
+    truth, score = source.one(y_true, "y_true"), source.one(y_score, "y_score", ordinal=True)
+    rows = len(truth.values)
+    if not rows:
+        raise ValueError("y_true has no rows, so the study is empty.")
+    if ids["modality"] is None:
+        ids = ids | {"modality": Column(np.zeros(rows, int), None, None, "modality", ["all"])}
+    for name in ("where", "sample_weight", "cluster"):
+        if keywords.get(name) is not None:
+            keywords[name] = source.one(keywords[name], name)
+    columns = {name: source.one(value, name) for name, value in ids.items()}
+    cluster, where = keywords.get("cluster"), keywords.get("where")
+    host = on_host([score, keywords.get("sample_weight")], [truth, cluster, where, *columns.values()])
+    check = Checker(host, where)
+    is_case = check.labels(truth, keywords.pop("pos_label", None))
+
+    def encode(name: str, keyword: str) -> tuple[Array, list[str]]:
+        codes, found = check.ids(columns[name], bounds[keyword], keyword, None, groups=True)
+        return codes, [group_name(columns[name]._replace(name=None), one).text for one in found]
+
+    reader, readers = encode("reader", "num_readers")
+    modality, modalities = encode("modality", "num_modalities")
+    case, cases = check.ids(columns["case"], bounds["num_cases"], "num_cases", rows, groups=False)
+    unit, units, bound = case, cases, keywords.pop("num_clusters", None)
+    if cluster is not None:
+        unit, units = check.ids(cluster, bound, "num_clusters", len(cases), groups=False)
+
+    group = modality * len(readers) + reader
+    present = np.ones(len(modalities) * len(readers), bool)
+    known = None if check.keep is None or is_traced(check.keep) else np.asarray(check.keep)
+    if not is_traced(group):
+        group = np.asarray(group)
+        present = np.bincount(group if known is None else group[known], minlength=present.size) > 0
+        group = group if present.all() else np.maximum(np.cumsum(present) - 1, 0)[group]
+    layout = _layout(present.reshape(len(modalities), -1), modalities, readers, standalone)
+    pairs = [(Name(m, (f"modality={m}",)), Name(f"reader {r}", (f"reader={r}",))) for m in modalities for r in readers]
+    names = [Name.join(*pairs[i]) for i in np.flatnonzero(present)]
+
+    def repeated(codes: Array, size: int, keep: Array | None) -> Array:
+        return _differs(group.astype(int) * size + codes, len(names) * size, np.arange(rows, dtype=np.int32), keep)
+
+    def describe(row: int) -> str:
+        within = "" if cluster is None else f" of cluster {listing([units[unit[row]]])}"
+        return f"case {listing([cases[case[row]]])}{within}"
+
+    lesion, lesions = case, len(cases)
+    if cluster is not None:
+        moved = _differs(case, len(cases), unit, check.keep)
+        concrete = not is_traced(group, case, unit)
+        if concrete and _differs(case, len(cases), unit, known).any() and repeated(case, lesions, known).any():
+            # Lesions are numbered afresh within each patient.
+            lesion, distinct = factorize(np.asarray(unit, np.int64) * len(cases) + np.asarray(case))
+            lesions, moved = len(distinct), None
+        check.refuse(moved, Status.BAD_DESIGN, lambda row: f"Another cluster also holds {describe(row)}", "Give each case one cluster.")
+    check.refuse(
+        repeated(lesion, lesions, check.keep),
+        Status.BAD_DESIGN,
+        lambda row: f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under modality {modalities[modality[row]]!r}",
+        "Keep one read, or average them. If cases are numbered within each class or patient, give "
+        "each its own id.",
+    )
+    check.refuse(
+        _differs(lesion, lesions, is_case, check.keep),
+        Status.BAD_DESIGN,
+        lambda row: f"The truth of {describe(row)} differs between its rows",
+        "Correct it, or give different cases different ids.",
+    )
+    keywords["by"] = Column(group, None, None, "reader", names)
+    keywords["cluster"] = Column(unit, None, None, "cluster", units)
+    return Reads(is_case, score, keywords, layout, check.status)
