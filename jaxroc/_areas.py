@@ -84,7 +84,9 @@ class _Partial(_WeightedArea):
         inside = divide(last - first, width)
         beyond = divide(jnp.where(start > high, width, jnp.where(end > high, end - high, 0)), width)
         middle = (first + last) / 2
-        mean = jnp.where(width > 0, inside * (middle - low) / (high - low) + beyond, (first - low) / (high - low))
+        mean = jnp.where(
+            width > 0, inside * (middle - low) / (high - low) + beyond, (first - low) / (high - low)
+        )
         # On an end of the range, but for rounding, the derivative is that of a central difference.
         near = 4 * epsilon(start)
         point = ((start > low - near) & (start < high + near)).astype(start.dtype) / 4
@@ -120,7 +122,11 @@ class _ByDistribution(_WeightedArea):
 
     def valid(self) -> Array:
         heights = self._at(jnp.linspace(0, 1, 513))
-        return (jnp.abs(heights[0]) < 1e-5) & (jnp.abs(heights[-1] - 1) < 1e-5) & (jnp.diff(heights) > -1e-5).all()
+        return (
+            (jnp.abs(heights[0]) < 1e-5)
+            & (jnp.abs(heights[-1] - 1) < 1e-5)
+            & (jnp.diff(heights) > -1e-5).all()
+        )
 
     def reach(self) -> Array:
         return jnp.minimum(1, 2 * self.scale().null)
@@ -154,7 +160,9 @@ def _holds_tracers(cdf: Any) -> bool:
     try:
         return is_traced(jax.make_jaxpr(lambda u: cdf(u))(0.5).consts)
     except jax.errors.JAXTypeError as error:
-        raise TypeError("cdf must be written with jax.numpy or jax.scipy, not NumPy or SciPy.") from error
+        raise TypeError(
+            "cdf must be written with jax.numpy or jax.scipy, not NumPy or SciPy."
+        ) from error
 
 
 @partial(jax.jit, static_argnums=0)
@@ -182,7 +190,9 @@ def _check_distribution(cdf: Callable[[Array], Array]) -> None:
 
 
 @with_shared_keywords()
-def weighted_auc(y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **shared: Any) -> Estimate:
+def weighted_auc(
+    y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **shared: Any
+) -> Estimate:
     """The integral of ROC(u) dW(u) over the false positive rate u (Tang et al. 2013, eq. 1).
 
     Ties are straight segments of the curve. Other arguments are as in `auc`; as there, the
@@ -223,11 +233,21 @@ def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
         f"{argument}={given!r} is empty or outside [0, 1]. Give a range with 0 <= low < high <= 1.",
     )
     text = f"{argument.upper()}{'' if is_traced(ends) else f' {low:g} to {high:g}'}, {scale}"
-    return _Partial(False, low, high, scale) if tpr is None else _Partial(True, 1 - high, 1 - low, scale), text
+    return _Partial(False, low, high, scale) if tpr is None else _Partial(
+        True, 1 - high, 1 - low, scale
+    ), text
 
 
 @with_shared_keywords()
-def partial_auc(y_true: Any, y_score: Any, *, fpr: Any = None, tpr: Any = None, scale: str = "raw", **shared: Any) -> Estimate:
+def partial_auc(
+    y_true: Any,
+    y_score: Any,
+    *,
+    fpr: Any = None,
+    tpr: Any = None,
+    scale: str = "raw",
+    **shared: Any,
+) -> Estimate:
     """The area under part of the ROC curve, with ties as straight segments, as in pROC.
 
     Other arguments are as in `auc`; as there, the derivative in the scores is zero.

@@ -99,11 +99,16 @@ def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate
 
     def mean_one(rows: Any, weight: Array, good: Array) -> Array:
         scale = divide(rows.totals(rows.used.astype(weight.dtype)), rows.totals(weight))
-        return jnp.where(rows.used, weight * rows.spread(jnp.where(good[:, None], scale, jnp.nan)), 0)
+        return jnp.where(
+            rows.used, weight * rows.spread(jnp.where(good[:, None], scale, jnp.nan)), 0
+        )
 
     weights = jax.vmap(mean_one)(weighted.rows, weighted.weight, good.reshape(sample.groups, -1).T)
     _, correlations, ratio = weighted.fitted
-    numbers = (jnp.where(good, x.T.reshape(-1), jnp.nan) for x in (*jnp.moveaxis(correlations, -1, 0), ratio))
+    numbers = (
+        jnp.where(good, x.T.reshape(-1), jnp.nan)
+        for x in (*jnp.moveaxis(correlations, -1, 0), ratio)
+    )
     return OptimalWeights(weights.T, *numbers), _fit.against_unit(sample, weighted, fit)
 
 

@@ -9,7 +9,20 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc import _display, _fit, _inference
-from jaxroc._arrays import Array, diagonal, divide, epsilon, is_traced, matmul, namespace, numbers, outer, require, run, sqrt
+from jaxroc._arrays import (
+    Array,
+    diagonal,
+    divide,
+    epsilon,
+    is_traced,
+    matmul,
+    namespace,
+    numbers,
+    outer,
+    require,
+    run,
+    sqrt,
+)
 from jaxroc._distributions import t_quantile, t_tail
 from jaxroc._estimate import Estimate
 from jaxroc._fit import Auc, with_shared_keywords
@@ -148,7 +161,9 @@ class RocCurve(_display.Displayed):
         limits = []
         for entry in self._entries:
             one = fit._take(range(entry * len(grid), (entry + 1) * len(grid)), False)
-            low, high = _simultaneous(one, level) if simultaneous else one.confidence_interval(level)
+            low, high = (
+                _simultaneous(one, level) if simultaneous else one.confidence_interval(level)
+            )
             limits.append(xp.stack([one.value, low, high]))
         return Band(grid, *(limits[0] if self.auc._scalar else xp.stack(limits, 1)))
 
@@ -171,7 +186,11 @@ class RocCurve(_display.Displayed):
             fpr, tpr, thresholds = xp.moveaxis(curve, -2, 0)
             loss = missed * (1 - tpr) + (1 - missed) * fpr
             at = (loss <= loss.min(-1, keepdims=True) + 4 * epsilon(loss)).argmax(-1, keepdims=True)
-            best.append(xp.stack([xp.take_along_axis(x, at, -1)[..., 0] for x in (thresholds, tpr, 1 - fpr)]))
+            best.append(
+                xp.stack(
+                    [xp.take_along_axis(x, at, -1)[..., 0] for x in (thresholds, tpr, 1 - fpr)]
+                )
+            )
         return Threshold(*(best[0] if self.auc._scalar else xp.stack(best, -1)))
 
     def plot(self, ax: Any = None, level: float | None = 0.95, simultaneous: bool = False) -> Any:
@@ -180,11 +199,17 @@ class RocCurve(_display.Displayed):
 
         band = None if level is None else self.band(level, simultaneous)
         kind = f"{100 * (level or 0):g}% {'simultaneous' if simultaneous else 'pointwise'} bands"
-        return _plots.curves(ax, self.auc.to_dict(), [curve[:2] for curve in self._curves], band, kind)
+        return _plots.curves(
+            ax, self.auc.to_dict(), [curve[:2] for curve in self._curves], band, kind
+        )
 
     def _tables(self) -> list[_display.Table] | None:
         tables = self.auc._tables()
-        return None if tables is None or is_traced(self) else [tables[0]._replace(title=f"ROC curve: {tables[0].title}")]
+        return (
+            None
+            if tables is None or is_traced(self)
+            else [tables[0]._replace(title=f"ROC curve: {tables[0].title}")]
+        )
 
 
 def _extract(ranked: Array, first: Array, stop: Array, sign: int, status: Array) -> Array:
@@ -219,5 +244,9 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
     for entry in range(len(area)):
         group, marker = divmod(entry, len(labels.markers))
         first, stop = starts[marker, group : group + 2]
-        curves.append(_extract(ranked[marker], first, stop, labels.signs[marker], area._moments.status[entry]))
-    return RocCurve(area, tuple(curves), controls, sample, labels, weighting, tuple(range(len(area))))
+        curves.append(
+            _extract(ranked[marker], first, stop, labels.signs[marker], area._moments.status[entry])
+        )
+    return RocCurve(
+        area, tuple(curves), controls, sample, labels, weighting, tuple(range(len(area)))
+    )

@@ -1,10 +1,11 @@
-"""Results as text and as HTML. Users' text is escaped here, and nowhere else."""
+"""Results as text and as HTML, and parts of messages. Users' text is escaped here, and nowhere else."""
 
+import difflib
 import functools
 import html
 import math
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,18 @@ def degrees(df: Any) -> str:
 
 def probability(pvalue: Any) -> str:
     return "<0.0001" if pvalue < 1e-4 else f"{float(pvalue):.4f}"
+
+
+def listing(values: Iterable[Any], most: int = 8) -> str:
+    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
+
+
+def no_such_column(name: Any, names: Iterable[Any]) -> str:
+    known = {str(known).casefold(): known for known in names}
+    close = difflib.get_close_matches(str(name).casefold(), known, n=1)
+    hint = f" Did you mean {known[close[0]]!r}?" if close else ""
+    return f"There is no column {name!r}.{hint} The columns are {listing(known.values(), 30)}."
 
 
 def printable(text: str) -> str:
@@ -63,7 +76,9 @@ def as_html(*tables: Table) -> str:
     for table in tables:
         body = "".join(f"<tr>{element('td', *row)}</tr>" for row in table.rows)
         head = f"<thead><tr>{element('th', *table.header)}</tr></thead>"
-        blocks.append(f"<table>{element('caption', table.title)}{head}<tbody>{body}</tbody></table>")
+        blocks.append(
+            f"<table>{element('caption', table.title)}{head}<tbody>{body}</tbody></table>"
+        )
         blocks.append(element("p", *table.notes))
     # The classes keep a notebook's MathJax away from dollar signs in names.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
@@ -85,7 +100,9 @@ class Displayed:
         return as_html(*tables) if tables else None
 
 
-def estimates(title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None) -> Table:
+def estimates(
+    title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None
+) -> Table:
     """The table of a result's `to_dict()`, with a p-value if there is that column."""
     half_widths = (np.array(columns["high"]) - columns["low"]) / 4
     smallest = half_widths[half_widths > 0].min(initial=1)
@@ -103,8 +120,12 @@ def estimates(title: str, columns: dict[str, list], level: float = 0.95, weights
         cells["rows omitted"] = list(map(str, columns["omitted"]))
     notes = []
     for status in dict.fromkeys(code for code in columns["status"] if code != "ok"):
-        names = [n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status]
+        names = [
+            n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status
+        ]
         notes.append(f"{'; '.join(names)}: {Status[status.upper()].message}.")
     if weights is not None:
-        notes.append(f"Weights: {'; '.join(', '.join(f'{w:.3f}' for w in row) for row in np.atleast_2d(weights))}.")
+        notes.append(
+            f"Weights: {'; '.join(', '.join(f'{w:.3f}' for w in row) for row in np.atleast_2d(weights))}."
+        )
     return Table(title, list(cells), list(zip(*cells.values(), strict=True)), notes)

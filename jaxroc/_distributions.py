@@ -81,7 +81,11 @@ def f_tail(statistic: Array, numerator_df: Array, denominator_df: Array) -> Arra
     """P(F > statistic). With an infinite denominator df, chi-square over its df."""
     xp = namespace(statistic, numerator_df, denominator_df)
     functions = special(statistic, numerator_df, denominator_df)
-    limit = denominator_df > 10 / np.sqrt(np.finfo(xp.asarray(statistic).dtype).eps)  # Beyond betainc.
+    limit = denominator_df > 10 / np.sqrt(
+        np.finfo(xp.asarray(statistic).dtype).eps
+    )  # Beyond betainc.
     df = xp.where(limit, 1, denominator_df)
     finite = functions.betainc(df / 2, numerator_df / 2, df / (df + numerator_df * statistic))
-    return xp.where(limit, functions.gammaincc(numerator_df / 2, numerator_df * statistic / 2), finite)
+    return xp.where(
+        limit, functions.gammaincc(numerator_df / 2, numerator_df * statistic / 2), finite
+    )

@@ -17,7 +17,9 @@ class Efficiency(NamedTuple):
     versus_cluster: Array  # RE2
 
 
-def _mean_correlation(name: str, rho: Any, left: np.ndarray, right: np.ndarray, same: bool) -> Array:
+def _mean_correlation(
+    name: str, rho: Any, left: np.ndarray, right: np.ndarray, same: bool
+) -> Array:
     """For each kind of cluster, the mean correlation over its pairs of positions."""
     rho = numbers(name, rho)
     require(np.abs(rho) <= 1, f"{name} must lie between -1 and 1.")
@@ -25,7 +27,9 @@ def _mean_correlation(name: str, rho: Any, left: np.ndarray, right: np.ndarray, 
         return np.full(len(left), rho)
     rho = rho[:, None] if rho.ndim == 1 and not same else rho
     if rho.ndim != 2 or rho.shape[0] < left.max() or rho.shape[1] < right.max():
-        raise ValueError(f"{name} has shape {rho.shape}. Give a number, or a {left.max()} by {right.max()} matrix.")
+        raise ValueError(
+            f"{name} has shape {rho.shape}. Give a number, or a {left.max()} by {right.max()} matrix."
+        )
     rho = rho - same * np.eye(*rho.shape) * rho
     sums = np.array([rho[:i, :j].sum() for i, j in zip(left, right, strict=True)])
     return divide(sums, left * (right - same))
@@ -83,16 +87,24 @@ def relative_efficiency(
     """
     if (cases is None) == (case_rate is None):
         raise ValueError("relative_efficiency needs exactly one of cases= and case_rate=.")
-    given = {"controls": controls, "cases": 0 if cases is None else cases, "probability": 1 if probability is None else probability}
+    given = {
+        "controls": controls,
+        "cases": 0 if cases is None else cases,
+        "probability": 1 if probability is None else probability,
+    }
     columns = [np.atleast_1d(numbers(name, value)) for name, value in given.items()]
     if len({column.shape for column in columns} - {(1,)}) > 1 or max(c.ndim for c in columns) > 1:
         raise ValueError("controls, cases and probability need one item for each kind of cluster.")
     kinds = np.stack(np.broadcast_arrays(*columns))
-    require((kinds >= 0) & (kinds < np.inf), "controls, cases and probability must not be negative.")
+    require(
+        (kinds >= 0) & (kinds < np.inf), "controls, cases and probability must not be negative."
+    )
     require(kinds[:2] % 1 == 0, "controls and cases must be whole numbers.")
     if case_rate is not None:
         require(0 < case_rate <= 1, f"case_rate is {case_rate!r}, but must be in (0, 1].")
-        kinds = np.hstack([kinds * [[1], [1], [1 - case_rate]], kinds * [[1], [1], [case_rate]] + [[0], [1], [0]]])
+        kinds = np.hstack(
+            [kinds * [[1], [1], [1 - case_rate]], kinds * [[1], [1], [case_rate]] + [[0], [1], [0]]]
+        )
     kinds = kinds[:, (kinds[2] > 0) & kinds[:2].any(0)]
     require(kinds[:2].any(1), "The design needs both controls and cases.")
     require(-1 <= rho_between < 1, f"rho_between is {rho_between!r}, but must be in [-1, 1).")

@@ -185,13 +185,19 @@ class Estimate(_display.Displayed):
 
     def _null(self, given: Any) -> Array:
         value = self._moments.value
-        null = self._scale.null if given is None else namespace(value, given).asarray(given, value.dtype)
+        null = (
+            self._scale.null
+            if given is None
+            else namespace(value, given).asarray(given, value.dtype)
+        )
         if not is_traced(null) and np.isnan(null).any():
             raise ValueError("There is no chance value to test this against. Give null= a number.")
         if self._scalar and given is not None and null.ndim == value.ndim - 1:
             null = null[..., None]
         if null.shape not in ((), (1,), value.shape[-1:], value.shape):
-            raise ValueError(f"null has shape {null.shape}. Give one number, or one for each entry.")
+            raise ValueError(
+                f"null has shape {null.shape}. Give one number, or one for each entry."
+            )
         return null + 0 * value
 
     def test(
@@ -210,13 +216,17 @@ class Estimate(_display.Displayed):
         scale = self._scale._replace(null=null)
         statistic, df = _inference.statistic(value, se, df, scale, method == "wald")
         result = statistic, _inference.pvalue(statistic, df, alternative), df
-        return TestResult(*(self._out(xp.where(xp.isnan(null), np.nan, x), Status.FEW_CLUSTERS) for x in result))
+        return TestResult(
+            *(self._out(xp.where(xp.isnan(null), np.nan, x), Status.FEW_CLUSTERS) for x in result)
+        )
 
     def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> "Estimate":
         chained = None if self._jacobian is None else matmul(jacobian, self._jacobian)
         moments = self._moments.carry(value, jacobian)
         fields = {"_weights": None, **labels}
-        return dataclasses.replace(self, _moments=moments, _scale=scale, _jacobian=chained, **fields)
+        return dataclasses.replace(
+            self, _moments=moments, _scale=scale, _jacobian=chained, **fields
+        )
 
     def _flag(self, failed: Array, status: Status) -> "Estimate":
         xp, before = namespace(self._moments, failed), self._moments.status
@@ -337,7 +347,9 @@ class Estimate(_display.Displayed):
         at = np.asarray(indices, int)
         value, cov, df, overlap, status, omitted = self._moments
         cov, overlap = (matrix[..., at, :][..., at] for matrix in (cov, overlap))
-        moments = Moments(value[..., at], cov, df[..., at], overlap, status[..., at], omitted[..., at])
+        moments = Moments(
+            value[..., at], cov, df[..., at], overlap, status[..., at], omitted[..., at]
+        )
         return dataclasses.replace(
             self,
             _moments=moments,
@@ -356,7 +368,9 @@ class Estimate(_display.Displayed):
         def lookup(one: Any) -> list[int]:
             if isinstance(one, bool | np.bool_):
                 raise TypeError("Select entries by position or name, not by a mask.")
-            return find(self._names, one) if isinstance(one, str) else [positions[operator.index(one)]]
+            return (
+                find(self._names, one) if isinstance(one, str) else [positions[operator.index(one)]]
+            )
 
         if isinstance(key, list | np.ndarray):
             return self._take([i for one in key for i in lookup(one)], False)

@@ -5,7 +5,7 @@ import inspect
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -18,8 +18,8 @@ from jaxroc._estimate import Estimate, Moments
 from jaxroc._inference import Scale
 from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
 from jaxroc._input import Labels, Sample, prepare
-from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._kernel import cell_totals
+from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._status import Status
 from jaxroc._weighting import Optimal, Weighting
 
@@ -65,7 +65,9 @@ class Summary:
         ids = jnp.arange(rows.cell.size) if rows.cluster is None else rows.cluster
 
         def refit(cluster: Array) -> Array:
-            rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(rows.score.dtype)
+            rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(
+                rows.score.dtype
+            )
             return rows.centre(self.place(rows, rest), rest)[2][:, self.classes()[0]]
 
         return jax.lax.map(refit, jnp.arange(rows.clusters)).T
@@ -87,7 +89,9 @@ class Auc(Summary):
         cell = jnp.where(rows.used, 2 * ((rows.cell >> 1) * rows.clusters + ids) + rows.is_case, -1)
         inside = Rows.ranked(rows.score, cell, None, rows.groups * rows.clusters, 0)
         sums, sizes = inside.concordant(weight)
-        pairs = inside.totals(sums if weight is None else weight * sums)[:, 1].reshape(rows.groups, -1)
+        pairs = inside.totals(sums if weight is None else weight * sums)[:, 1].reshape(
+            rows.groups, -1
+        )
         sizes = sizes.reshape(rows.groups, -1, 2)
         totals = sizes.sum(1, keepdims=True)
         shares = divide(sizes, totals)
@@ -116,11 +120,18 @@ def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> Weighted:
         return Weighted(rows, base, None, None)
     placed = fitted = None
     if isinstance(weighting, Optimal):
-        target = placed = _markers(lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows)
+        target = placed = _markers(
+            lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows
+        )
         if weighting.contrast is not None:
             contrast = np.array(weighting.contrast) / max(map(abs, weighting.contrast))
-            combined = sum(float(c) * one for c, one in zip(contrast, each(Rows.shares, rows, placed), strict=True))
-            target = Placed(jnp.broadcast_to(combined, placed.sums.shape), jnp.ones_like(placed.unit))
+            combined = sum(
+                float(c) * one
+                for c, one in zip(contrast, each(Rows.shares, rows, placed), strict=True)
+            )
+            target = Placed(
+                jnp.broadcast_to(combined, placed.sums.shape), jnp.ones_like(placed.unit)
+            )
         fitted = each(lambda r, p: _weighting.fit_optimal(weighting, r, sample, p), rows, target)
         factor = fitted.factor
     else:
@@ -161,7 +172,16 @@ def worst(status: Array, faults: dict[Status, Array]) -> Array:
     return status
 
 
-def assemble(sample: Sample, rows: Rows, summary: Summary, value: Array, influence: Influence, scale: Scale, valid: Array, reach: Array) -> Estimate:
+def assemble(
+    sample: Sample,
+    rows: Rows,
+    summary: Summary,
+    value: Array,
+    influence: Influence,
+    scale: Scale,
+    valid: Array,
+    reach: Array,
+) -> Estimate:
     """An estimate from entries that are in the order marker, point, group."""
     markers, groups, entries = len(sample.score), sample.groups, len(value)
     cov, overlap, by_class, df = covariance(influence)
@@ -171,9 +191,13 @@ def assemble(sample: Sample, rows: Rows, summary: Summary, value: Array, influen
     omitted = jnp.zeros((markers, groups), jnp.int32)
     if sample.missing != "none":
         group = sample.cell >> 1 if sample.masked or groups > 1 else None
-        given = sample.cell.size if group is None else cell_totals(jnp.ones_like(group), group, groups)
+        given = (
+            sample.cell.size if group is None else cell_totals(jnp.ones_like(group), group, groups)
+        )
         omitted = given - jnp.diff(rows.ranking.starts)
-    omitted = jnp.broadcast_to(omitted[:, None], (markers, entries // omitted.size, groups)).reshape(-1)
+    omitted = jnp.broadcast_to(
+        omitted[:, None], (markers, entries // omitted.size, groups)
+    ).reshape(-1)
 
     # Rounding leaves this much variance where there is none.
     varies = diagonal(cov) * clusters > (4 * epsilon(value) * (value - scale.lower)) ** 2
@@ -206,7 +230,13 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
             share = mean[:, point.classes()[0]]
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
             valid, reach = (jnp.full(share.shape, x) for x in (point.valid(), point.reach()))
-            return scale.lower + scale.span * jnp.where(valid, share, 0.5), influence, scale, valid, reach
+            return (
+                scale.lower + scale.span * jnp.where(valid, share, 0.5),
+                influence,
+                scale,
+                valid,
+                reach,
+            )
 
         return _flatten(in_turn(one_point, summary), 1) if points else one_point(summary)
 
@@ -218,7 +248,9 @@ def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
     """The pilot's `fit` under optimal weights, minus the same under unit weights."""
     assert isinstance(fit._source, ClusterInfluence)
     assert weighted.pilot is not None
-    mean, unit = _flatten(each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot), 1)
+    mean, unit = _flatten(
+        each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot), 1
+    )
     source = ClusterInfluence(fit._source.terms - unit.terms, fit._source.rows)
     order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)
     joint = covariance(source)
@@ -229,12 +261,19 @@ def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
     value = fit._moments.value - mean[order, 1]
     value = jnp.where(differs | (jnp.abs(value) > epsilon(cov) ** 0.5), value, 0)
     status = jnp.maximum(fit._moments.status, jnp.where(differs, 0, int(Status.ZERO_VARIANCE)))
-    moments = fit._moments._replace(value=value, cov=jnp.where(outer(differs), cov, 0), df=jnp.maximum(joint.df[order], 1), status=status)
+    moments = fit._moments._replace(
+        value=value,
+        cov=jnp.where(outer(differs), cov, 0),
+        df=jnp.maximum(joint.df[order], 1),
+        status=status,
+    )
     return Estimate(moments, Scale(*[jnp.zeros_like(value)] * 3), source, fit._jacobian)
 
 
 @partial(jax.jit, static_argnames=("weighting", "points", "check"))
-def compute(sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool) -> tuple[Estimate, Estimate | None]:
+def compute(
+    sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool
+) -> tuple[Estimate, Estimate | None]:
     summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
     pilot = summary.pilot()
     weighted = weigh(sample, pilot, weighting)
@@ -246,20 +285,30 @@ def compute(sample: Sample, summary: Summary, weighting: Weighting, points: bool
     return fit, Estimate(difference._moments, difference._scale)
 
 
-def labelled(fit: Estimate, labels: Labels, title: str, points: Sequence[str] | None = None) -> Estimate:
+def labelled(
+    fit: Estimate, labels: Labels, title: str, points: Sequence[str] | None = None
+) -> Estimate:
     """Names the entries. On host data, refuses a sample or group that lacks a class."""
     names = labels.names(points)
     if labels.host and (fit._moments.status == Status.ONE_CLASS).any():
-        which = [n.text for n, s in zip(names, fit._moments.status, strict=True) if s == Status.ONE_CLASS]
+        which = [
+            n.text for n, s in zip(names, fit._moments.status, strict=True) if s == Status.ONE_CLASS
+        ]
         subject = "The sample" if labels.scalar else f"The entry {which[0]!r}"
         subject += f" (and {len(which) - 1} more)" if len(which) > 1 and not labels.scalar else ""
-        remedy = "Check y_true, pos_label and the mask" if labels.groups is None else "Merge that group with another, or leave it out with where="
+        remedy = (
+            "Check y_true, pos_label and the mask"
+            if labels.groups is None
+            else "Merge that group with another, or leave it out with where="
+        )
         raise ValueError(
             f"{subject} has only one class, or none, among the rows in use: it needs both cases "
             f"and controls. {remedy}."
         )
     scalar = labels.scalar and points is None
-    return dataclasses.replace(fit, _names=names, _scalar=scalar, _title=title, _clusters=labels.clusters)
+    return dataclasses.replace(
+        fit, _names=names, _scalar=scalar, _title=title, _clusters=labels.clusters
+    )
 
 
 def _warn(difference: Estimate, labels: Labels) -> None:
@@ -267,7 +316,9 @@ def _warn(difference: Estimate, labels: Labels) -> None:
     statistic, pvalue, _ = (np.ravel(column) for column in difference.test())
     found = [
         f"{name}: {value:+.4f}, z = {z:.2f}, p = {p:.2g}"
-        for name, value, z, p in zip(difference.names, np.ravel(difference.value), statistic, pvalue, strict=True)
+        for name, value, z, p in zip(
+            difference.names, np.ravel(difference.value), statistic, pvalue, strict=True
+        )
         if p < 0.01
     ]
     if not found:
@@ -285,7 +336,9 @@ def _warn(difference: Estimate, labels: Labels) -> None:
     )
 
 
-def read(y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any) -> tuple[Sample, Labels, Weighting]:
+def read(
+    y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any
+) -> tuple[Sample, Labels, Weighting]:
     """Checks the arguments that all estimators share."""
     shared = dict(shared)
     weighting = shared.pop("weighting", "unit")
@@ -295,7 +348,14 @@ def read(y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any) -> tup
     return sample, labels, _weighting.resolve(weighting, sample, shared.get("nan_policy", "raise"))
 
 
-def fit_summary(summary: Summary, title: str, sample: Sample, labels: Labels, weighting: Weighting, points: Sequence[str] | None = None) -> Estimate:
+def fit_summary(
+    summary: Summary,
+    title: str,
+    sample: Sample,
+    labels: Labels,
+    weighting: Weighting,
+    points: Sequence[str] | None = None,
+) -> Estimate:
     call = partial(compute, weighting=weighting, points=points is not None, check=labels.host)
     summary = jax.tree.map(np.asarray, summary) if labels.host else summary
     fit, difference = run(call, sample, summary)
@@ -307,8 +367,12 @@ def fit_summary(summary: Summary, title: str, sample: Sample, labels: Labels, we
     return fit
 
 
-def estimate(summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]) -> Estimate:
-    return fit_summary(summary, title, *read(y_true, y_score, shared, parameters=summary, ranks_only=True))
+def estimate(
+    summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]
+) -> Estimate:
+    return fit_summary(
+        summary, title, *read(y_true, y_score, shared, parameters=summary, ranks_only=True)
+    )
 
 
 SHARED = {

@@ -54,7 +54,9 @@ def _shares(value: Array, se: Array, scale: Scale) -> tuple[Array, Array, Array,
     return share, regular, xp.log(inner) - xp.log1p(-inner), logit_se
 
 
-def interval(value: Array, se: Array, df: Array, scale: Scale, level: Array, wald: bool) -> Interval:
+def interval(
+    value: Array, se: Array, df: Array, scale: Scale, level: Array, wald: bool
+) -> Interval:
     xp = namespace(value, level)
     tail = tail_area(level)
     quantile, z, bounded = t_quantile(tail, df), normal_quantile(tail), scale.span > 0
@@ -70,7 +72,9 @@ def interval(value: Array, se: Array, df: Array, scale: Scale, level: Array, wal
         spread = sign * z * xp.sqrt(size * share * (1 - share) + z * z / 4)
         by_score = (size * share + z * z / 2 + spread) / (size + z * z)
         by_score = xp.where(share == (sign > 0), share, by_score)
-        return xp.where(bounded, scale.lower + scale.span * xp.where(regular, by_logit, by_score), linear)
+        return xp.where(
+            bounded, scale.lower + scale.span * xp.where(regular, by_logit, by_score), linear
+        )
 
     with np.errstate(invalid="ignore"):  # The score interval is unused where df is infinite.
         return Interval(end(-1), end(1))
@@ -142,7 +146,9 @@ def least_variance_weights(cov: Array) -> tuple[Array, Array]:
     cov = cov * (1 + 8 * size * epsilon(cov) * identity)
 
     def solve(matrix: Array, free: Array) -> Array:
-        return jnp.linalg.solve(jnp.where(free[:, None] & free, matrix, identity), free.astype(cov.dtype))
+        return jnp.linalg.solve(
+            jnp.where(free[:, None] & free, matrix, identity), free.astype(cov.dtype)
+        )
 
     fixed = jax.lax.stop_gradient(cov)
 

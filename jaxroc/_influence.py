@@ -108,7 +108,9 @@ def covariance(influence: Influence) -> Covariance:
     excess = divide(1, diagonal(shared) - 1)  # n/(n-1) - 1
     matrix = outer(jnp.sqrt(1 + excess)) * products.sum((1, 3))
     for part in (0, 1):
-        matrix += outer(sqrt(divide(1, by_class[:, part] - 1) - excess)) * products[:, part, :, part]
+        matrix += (
+            outer(sqrt(divide(1, by_class[:, part] - 1) - excess)) * products[:, part, :, part]
+        )
     overlap = divide(shared, jnp.sqrt(outer(diagonal(shared))))
     # Welch's degrees of freedom for the two classes' parts, and at most clusters - 1.
     parts = jnp.einsum("icic->ic", products) * (1 + divide(1, by_class - 1))

@@ -65,8 +65,12 @@ class AtRate(Summary):
         half = jnp.cbrt(1.5 * 1.96**2 / (clusters * jax.scipy.stats.norm.pdf(z) * (2 * z * z + 1)))
         low, high = ndtr(z - half), ndtr(z + half)
         slope = divide(curve(high) - curve(low), high - low)
-        moved = rows.spread(jnp.stack([slope, slope], 1)) * _share_before(rate, *rows.spans(weight, own=True)[:2])
-        return Placed(jnp.where(rows.is_case != self.swapped, _share_before(rate, start, end), -moved), ones)
+        moved = rows.spread(jnp.stack([slope, slope], 1)) * _share_before(
+            rate, *rows.spans(weight, own=True)[:2]
+        )
+        return Placed(
+            jnp.where(rows.is_case != self.swapped, _share_before(rate, start, end), -moved), ones
+        )
 
 
 @jax.tree_util.register_dataclass
@@ -109,34 +113,47 @@ def describe_points(label: str, values: Array) -> list[str] | None:
 def rates(argument: str, given: Any) -> tuple[Array, list[str] | None, str]:
     """One rate or several, their names, and words for a title."""
     values = numbers(argument, given)
-    require((values > 0) & (values < 1), f"{argument} is {given!r}, but must lie strictly between 0 and 1.")
+    require(
+        (values > 0) & (values < 1),
+        f"{argument} is {given!r}, but must lie strictly between 0 and 1.",
+    )
     text = f" {values:g}" if values.ndim == 0 and not is_traced(values) else ""
     return values, describe_points(argument, values), f"at {argument.upper()}{text}"
 
 
-def _at(y_true: Any, y_score: Any, rate: Any, threshold: Any, swapped: bool, shared: dict) -> Estimate:
+def _at(
+    y_true: Any, y_score: Any, rate: Any, threshold: Any, swapped: bool, shared: dict
+) -> Estimate:
     title, argument = ("Specificity", "tpr") if swapped else ("Sensitivity", "fpr")
     if (rate is None) == (threshold is None):
         raise ValueError(f"{title.lower()}_at needs exactly one of {argument}= and threshold=.")
     if threshold is None:
         rate, points, text = rates(argument, rate)
         inputs = _fit.read(y_true, y_score, shared, parameters=rate, ranks_only=True)
-        return _fit.fit_summary(AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points)
+        return _fit.fit_summary(
+            AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points
+        )
 
     threshold = numbers("threshold", threshold)
     require(threshold == threshold, "threshold is NaN. Give a number.")
     sample, labels, weighting = _fit.read(y_true, y_score, shared, parameters=threshold)
     points = describe_points("threshold", threshold) if labels.single else None
     if not labels.single and threshold.shape not in ((), (len(labels.signs),)):
-        raise ValueError(f"threshold has shape {threshold.shape}. Give one, or one for each marker.")
+        raise ValueError(
+            f"threshold has shape {threshold.shape}. Give one, or one for each marker."
+        )
     text = f" {threshold:g}" if threshold.ndim == 0 and not is_traced(threshold) else ""
     oriented = (threshold[:, None] if points else threshold) * np.array(labels.signs, np.int8)
     summary = _AtThreshold(oriented, swapped)
-    return _fit.fit_summary(summary, f"{title} at threshold{text}", sample, labels, weighting, points)
+    return _fit.fit_summary(
+        summary, f"{title} at threshold{text}", sample, labels, weighting, points
+    )
 
 
 @with_shared_keywords()
-def sensitivity_at(y_true: Any, y_score: Any, *, fpr: Any = None, threshold: Any = None, **shared: Any) -> Estimate:
+def sensitivity_at(
+    y_true: Any, y_score: Any, *, fpr: Any = None, threshold: Any = None, **shared: Any
+) -> Estimate:
     """The sensitivity at a false positive rate, or at a threshold.
 
     Other arguments are as in `auc`; as there, the derivative in the scores is zero.
@@ -159,7 +176,9 @@ def sensitivity_at(y_true: Any, y_score: Any, *, fpr: Any = None, threshold: Any
 
 
 @with_shared_keywords()
-def specificity_at(y_true: Any, y_score: Any, *, tpr: Any = None, threshold: Any = None, **shared: Any) -> Estimate:
+def specificity_at(
+    y_true: Any, y_score: Any, *, tpr: Any = None, threshold: Any = None, **shared: Any
+) -> Estimate:
     """The specificity at a sensitivity `tpr`, or at a `threshold`. It mirrors `sensitivity_at`.
 
     Examples:

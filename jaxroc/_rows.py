@@ -12,7 +12,6 @@ from jaxroc import _kernel
 from jaxroc._arrays import divide
 
 
-
 def static(**options: Any) -> Any:
     """A dataclass field that is part of a pytree's structure, not a leaf."""
     return dataclasses.field(metadata={"static": True}, **options)
@@ -106,12 +105,16 @@ class Rows:
         share, deviation, mean = _kernel.centre(*arguments)
         return share, deviation, mean.reshape(-1, 2)
 
-    def tally(self, placed: Placed, weight: Array | None, visit: Array | None = None, visits: int = 1) -> _kernel.Tally:
+    def tally(
+        self, placed: Placed, weight: Array | None, visit: Array | None = None, visits: int = 1
+    ) -> _kernel.Tally:
         """Tables of centred sums by cluster. With `visit`, there is an axis of visits too."""
         cell = self.cell if visit is None else jnp.where(self.used, self.cell * visits + visit, -1)
         cluster = jnp.zeros(0, jnp.int32) if self.cluster is None else self.cluster
         unit = placed.unit.reshape(-1).repeat(visits)
-        tally = _kernel.tally(cell, cluster, placed.sums, unit, self._or_ones(weight), self.clusters)
+        tally = _kernel.tally(
+            cell, cluster, placed.sums, unit, self._or_ones(weight), self.clusters
+        )
         shape = (self.groups, 2) if visit is None else (self.groups, 2, visits)
         return _kernel.Tally(*(part.reshape(shape + part.shape[1:]) for part in tally))
 

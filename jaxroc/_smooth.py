@@ -9,7 +9,7 @@ from jax import lax
 
 from jaxroc import _fit
 from jaxroc._areas import partial_area
-from jaxroc._arrays import Array, choose, divide, namespace, numbers, require
+from jaxroc._arrays import Array, choose, namespace, numbers, require
 from jaxroc._estimate import Estimate
 from jaxroc._fit import Auc, Summary, with_shared_keywords
 from jaxroc._inference import Scale
@@ -40,7 +40,8 @@ def parallel_scan(decay: Array, values: Array, reverse: bool) -> Array:
 
 def _scan(decay: Array, values: Array, reverse: bool) -> Array:
     return lax.platform_dependent(
-        decay, values,
+        decay,
+        values,
         cpu=lambda *args: sequential_scan(*args, reverse),
         default=lambda *args: parallel_scan(*args, reverse),
     )
@@ -58,13 +59,17 @@ def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -
 
     def above_minus_below(members: Array) -> Array:
         values = jnp.where(members, mass, 0)
-        return _scan(jnp.pad(decay, (0, 1)), values, True) - _scan(jnp.pad(decay, (1, 0)), values, False)
+        return _scan(jnp.pad(decay, (0, 1)), values, True) - _scan(
+            jnp.pad(decay, (1, 0)), values, False
+        )
 
     tails = jnp.where(is_case, above_minus_below(~is_case), -above_minus_below(is_case))
     return Placed(steps.sums + ranking.unsort(tails) / 2, steps.unit)
 
 
-def _all_pairs(rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: str) -> Placed:
+def _all_pairs(
+    rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: str
+) -> Placed:
     """A block of rows at a time, recomputed in the backward pass, so that memory stays linear."""
     mass = jnp.ones_like(score) if weight is None else weight
 
@@ -75,7 +80,9 @@ def _all_pairs(rows: Rows, score: Array, weight: Array | None, bandwidth: Array,
         return jnp.where(rows.cell == cell ^ 1, mass * height, 0).sum()
 
     block = max(1, min(score.size, _PAIRS_AT_ONCE // score.size))
-    return Placed(lax.map(against_all, (score, rows.cell), batch_size=block), rows.totals(mass)[:, ::-1])
+    return Placed(
+        lax.map(against_all, (score, rows.cell), batch_size=block), rows.totals(mass)[:, ::-1]
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,7 +117,9 @@ class Smooth(Summary):
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
         bandwidth = jnp.where(self.valid(), self.bandwidth, 1)
-        return self.area.place(_SmoothRows(**vars(rows), bandwidth=bandwidth, kernel=self.kernel), weight)
+        return self.area.place(
+            _SmoothRows(**vars(rows), bandwidth=bandwidth, kernel=self.kernel), weight
+        )
 
     def valid(self) -> Array:
         return self.area.valid() & ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
@@ -135,7 +144,10 @@ def smoothed(bandwidth: Any, kernel: str, fpr: Any, tpr: Any, scale: str) -> tup
     """The summary that these arguments ask for, and its title."""
     choose("kernel", kernel, "laplace", *_KERNELS)
     width = numbers("bandwidth", bandwidth)
-    require((width > 0) & (width < jnp.inf), f"bandwidth is {bandwidth!r}, but must be positive and finite.")
+    require(
+        (width > 0) & (width < jnp.inf),
+        f"bandwidth is {bandwidth!r}, but must be positive and finite.",
+    )
     if fpr is None and tpr is None:
         choose("scale", scale, "raw", "mean", "mcclish")
         return Smooth(Auc(), width.reshape(-1), kernel), f"Smooth AUC ({kernel})"
@@ -144,7 +156,17 @@ def smoothed(bandwidth: Any, kernel: str, fpr: Any, tpr: Any, scale: str) -> tup
 
 
 @with_shared_keywords()
-def smooth_auc(y_true: Any, y_score: Any, *, bandwidth: Any, kernel: str = "laplace", fpr: Any = None, tpr: Any = None, scale: str = "raw", **shared: Any) -> Estimate:
+def smooth_auc(
+    y_true: Any,
+    y_score: Any,
+    *,
+    bandwidth: Any,
+    kernel: str = "laplace",
+    fpr: Any = None,
+    tpr: Any = None,
+    scale: str = "raw",
+    **shared: Any,
+) -> Estimate:
     """The mean of K((case - control) / bandwidth) over pairs: an AUC that has gradients.
 
     The value, standard error, interval and test are differentiable, to any order, in the scores,
@@ -171,6 +193,10 @@ def smooth_auc(y_true: Any, y_score: Any, *, bandwidth: Any, kernel: str = "lapl
     summary, title = smoothed(bandwidth, kernel, fpr, tpr, scale)
     sample, labels, weighting = _fit.read(y_true, y_score, shared, parameters=summary, finite=True)
     if summary.bandwidth.size not in (1, len(labels.markers)):
-        raise ValueError(f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker.")
+        raise ValueError(
+            f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker."
+        )
     each = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
-    return _fit.fit_summary(dataclasses.replace(summary, bandwidth=each), title, sample, labels, weighting)
+    return _fit.fit_summary(
+        dataclasses.replace(summary, bandwidth=each), title, sample, labels, weighting
+    )

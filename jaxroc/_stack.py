@@ -75,4 +75,6 @@ def _join(fits: list[Estimate]) -> Estimate:
     own = block_diag(*(jnp.ones_like(fit._moments.cov) for fit in fits)) > 0
     cov = jnp.where(own, block_diag(*(fit._moments.cov for fit in fits)), across.cov)
     scale: Scale = jax.tree.map(end_to_end, *(fit._scale for fit in fits))
-    return Estimate(Moments(value, cov, df, across.overlap, status, omitted), scale, source, jacobian)
+    return Estimate(
+        Moments(value, cov, df, across.overlap, status, omitted), scale, source, jacobian
+    )

@@ -55,16 +55,23 @@ class Combination(_display.Displayed):
         else:
             columns = Source(None).several(features, "features", ordinal=True)[0]
         if len(columns) != len(self.names):
-            raise ValueError(f"features has {len(columns)} columns, but the fit has {len(self.names)}.")
+            raise ValueError(
+                f"features has {len(columns)} columns, but the fit has {len(self.names)}."
+            )
         xp = namespace(self, [column.values for column in columns])
-        matrix = xp.stack([Checker(xp is np, None).numbers(c, self.coefficients.dtype) for c in columns])
+        matrix = xp.stack(
+            [Checker(xp is np, None).numbers(c, self.coefficients.dtype) for c in columns]
+        )
         return matmul(self.coefficients, matrix) + self.intercept
 
     def _tables(self) -> list[_display.Table] | None:
         tables = self.auc._tables()
         if tables is None:
             return None
-        rows = [[name, f"{value:.4g}"] for name, value in zip(self.names, self.coefficients, strict=True)]
+        rows = [
+            [name, f"{value:.4g}"]
+            for name, value in zip(self.names, self.coefficients, strict=True)
+        ]
         return [_display.Table("Linear combination", ["", "coefficient"], rows), *tables]
 
 
@@ -96,16 +103,22 @@ def _assign_folds(key: Array, sample: Sample, folds: int) -> Array:
     controls, cases = rows.counts(sample.weight)[0] > 0
     # Keyed by position among the clusters in use, so that padding and masked rows change nothing.
     position = jnp.cumsum(controls | cases).astype(jnp.uint32)
-    noise = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(key, i), dtype=jnp.uint32))(position)
+    noise = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(key, i), dtype=jnp.uint32))(
+        position
+    )
     order = jnp.lexsort((noise, jnp.where(cases, controls, 3 - controls)))
     fold = jnp.zeros_like(order).at[order].set(jnp.arange(order.size) % folds)
-    return jnp.where(rows.used, fold if sample.cluster is None else fold[sample.cluster], -1).astype(jnp.int32)
+    return jnp.where(
+        rows.used, fold if sample.cluster is None else fold[sample.cluster], -1
+    ).astype(jnp.int32)
 
 
 def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array, Array, Array]:
     """Coefficients, intercept and history, from the rows in use."""
     used = sample.cell >= 0
-    share = jnp.where(used, 1 if sample.weight is None else sample.weight, 0).astype(sample.score.dtype)
+    share = jnp.where(used, 1 if sample.weight is None else sample.weight, 0).astype(
+        sample.score.dtype
+    )
     share = divide(share, share.sum())
     mean = matmul(sample.score, share)
     centred = jnp.where(used, sample.score - mean[:, None], 0)
@@ -129,7 +142,11 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
     def loss(direction: Array) -> Array:
         scored = dataclasses.replace(sample, score=matmul(unit_length(direction), white)[None])
         fit = _fit.compute(scored, summary, settings.weighting, False, False)[0]
-        gain = fit.value if settings.objective == "auc" else fit.confidence_interval(settings.level).low
+        gain = (
+            fit.value
+            if settings.objective == "auc"
+            else fit.confidence_interval(settings.level).low
+        )
         return -gain[0]
 
     optax = _optax()
@@ -138,7 +155,9 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
     def step(state: Any, _: None) -> tuple[Any, Array]:
         direction, inner, best, least = state
         value, grad = jax.value_and_grad(loss)(direction)
-        change, inner = optimizer.update(grad, inner, direction, value=value, grad=grad, value_fn=loss)
+        change, inner = optimizer.update(
+            grad, inner, direction, value=value, grad=grad, value_fn=loss
+        )
         best, least = jnp.where(value < least, direction, best), jnp.fmin(value, least)
         return (optax.apply_updates(direction, change), inner, best, least), -value
 
@@ -163,10 +182,14 @@ def _cross_fit(settings: _Settings, sample: Sample, summary: Smooth, key: Array)
         return _train(rest, summary, settings)
 
     coefficients, intercept, history = jax.vmap(without)(jnp.arange(settings.folds + 1))
-    held_out = jnp.where(fold >= 0, (coefficients[fold] * features.T).sum(-1) + intercept[fold], jnp.nan)
+    held_out = jnp.where(
+        fold >= 0, (coefficients[fold] * features.T).sum(-1) + intercept[fold], jnp.nan
+    )
     # Scores from different fits are not compared: that would bias the AUC downwards.
     by_fold = jnp.where(given >= 0, given + 2 * jnp.maximum(fold, 0), -1)
-    judged = dataclasses.replace(sample, score=held_out[None], cell=by_fold, groups=settings.folds, masked=True)
+    judged = dataclasses.replace(
+        sample, score=held_out[None], cell=by_fold, groups=settings.folds, masked=True
+    )
     area = _fit.compute(judged, _fit.Auc(), settings.weighting, False, False)[0]
     good = (area._moments.status < Status.UNDEFINED).all()
     final = (jnp.where(good, part[-1], jnp.nan) for part in (coefficients, intercept))
@@ -217,11 +240,15 @@ def fit_combination(
     choose("objective", objective, "auc", "lower_bound")
     tail_area(level)
     summary = smoothed(bandwidth, kernel, fpr, None, "mean")[0]
-    sample, labels, weighting = _fit.read(y_true, features, shared, parameters=(summary, key), finite=True)
+    sample, labels, weighting = _fit.read(
+        y_true, features, shared, parameters=(summary, key), finite=True
+    )
     if isinstance(weighting, Optimal) and weighting.contrast is not None:
         raise ValueError("The combination is one marker, so Optimal(contrast=) does not apply.")
     optimizer = _default_optimizer() if optimizer is None else optimizer
-    settings = _Settings(optimizer, weighting, objective, level, count("steps", steps), count("folds", folds, 2))
+    settings = _Settings(
+        optimizer, weighting, objective, level, count("steps", steps), count("folds", folds, 2)
+    )
 
     def train(sample: Sample, summary: Smooth) -> Combination:
         return _cross_fit(settings, sample, summary, jax.random.key(0) if key is None else key)
@@ -233,9 +260,26 @@ def fit_combination(
             "there are too few of one class. Check y_true, or use fewer folds."
         )
     omitted = fit.auc._moments.omitted.sum(-1, keepdims=True)
-    area = dataclasses.replace(fit.auc, _names=named(range(folds)), _clusters=labels.clusters).pool()
+    area = dataclasses.replace(
+        fit.auc, _names=named(range(folds)), _clusters=labels.clusters
+    ).pool()
     title = f"Cross-fitted AUC, {folds} folds"
-    area = dataclasses.replace(area, _moments=area._moments._replace(omitted=omitted), _names=named(["combination"]), _title=title, _weights=None)
+    area = dataclasses.replace(
+        area,
+        _moments=area._moments._replace(omitted=omitted),
+        _names=named(["combination"]),
+        _title=title,
+        _weights=None,
+    )
     by_name = labels.markers[0] not in ("score", "score 0")
     rows = slice(labels.rows)
-    return Combination(fit.coefficients, fit.intercept[()], area, fit.fold[rows], fit.held_out[rows], fit.history, labels.markers, by_name)
+    return Combination(
+        fit.coefficients,
+        fit.intercept[()],
+        area,
+        fit.fold[rows],
+        fit.held_out[rows],
+        fit.history,
+        labels.markers,
+        by_name,
+    )

@@ -14,7 +14,9 @@ def placements(y, score, weight=None, kernel=None):
     weight = np.ones(len(y)) if weight is None else np.asarray(weight, float)
     share = weight / np.where(y, weight[y].sum(), weight[~y].sum())
     cases, controls = score[y][:, None], score[~y]
-    pairs = (cases > controls) + (cases == controls) / 2 if kernel is None else kernel(cases - controls)
+    pairs = (
+        (cases > controls) + (cases == controls) / 2 if kernel is None else kernel(cases - controls)
+    )
     placement = np.empty(len(y))
     placement[y], placement[~y] = pairs @ share[~y], share[y] @ pairs
     return share[y] @ placement[y], placement, share
@@ -24,7 +26,9 @@ def auc(y, scores, cluster=None, weight=None, kernel=None):
     """Values and Obuchowski's covariance. `weight` may have a column for each marker."""
     y = np.asarray(y, bool)
     scores = np.asarray(scores, float).reshape(len(y), -1)
-    weight = np.broadcast_to(np.reshape(np.ones(len(y)) if weight is None else weight, (len(y), -1)), scores.shape)
+    weight = np.broadcast_to(
+        np.reshape(np.ones(len(y)) if weight is None else weight, (len(y), -1)), scores.shape
+    )
     codes = np.unique(np.arange(len(y)) if cluster is None else cluster, return_inverse=True)[1]
     values, parts = [], np.zeros((2, codes.max() + 1, scores.shape[1]))
     for j in range(scores.shape[1]):
@@ -50,7 +54,10 @@ def quadratic_form(y, score, cluster, independent=False):
         return np.outer(centred, centred)[pairs].mean() / sd[i] / sd[j] if pairs.any() else 0
 
     m = np.array([[np.sum((cluster == i) & (y == c)) for i in np.unique(cluster)] for c in (0, 1)])
-    a, c = (sd[i] ** 2 * (1 + (m[i] - 1) * np.clip(rho(i, i), 0, 0.98)) / np.maximum(m[i], 1) for i in (0, 1))
+    a, c = (
+        sd[i] ** 2 * (1 + (m[i] - 1) * np.clip(rho(i, i), 0, 0.98)) / np.maximum(m[i], 1)
+        for i in (0, 1)
+    )
     mixed = m.all(0)
     bound = 0.98 * np.sqrt(a * c)[mixed].min(initial=np.inf)
     b = 0 if independent else np.clip(rho(0, 1) * sd[0] * sd[1], -bound, bound)
@@ -68,7 +75,9 @@ def least_variance_shares(a, b, c, present, fixed_cases=None):
     root = np.linalg.cholesky(matrix / matrix.max()).T
     shares = np.zeros(2 * size)
     stacked = np.vstack([1e6 * sums[:, keep], root])
-    shares[keep] = optimize.nnls(stacked, np.r_[1e6 * target, np.zeros(len(root))], maxiter=10**5)[0]
+    shares[keep] = optimize.nnls(stacked, np.r_[1e6 * target, np.zeros(len(root))], maxiter=10**5)[
+        0
+    ]
     return shares.reshape(2, size)
 
 
@@ -101,13 +110,20 @@ def mean_statistic(deviations):
         return np.inf
     room = 1 - 0.5 / len(deviations)
     low, high = -room / deviations.max(), -room / deviations.min()
-    found = optimize.brentq(lambda x: np.sum(deviations / (1 + x * deviations)), low, high, xtol=1e-12, maxiter=2000)
+    found = optimize.brentq(
+        lambda x: np.sum(deviations / (1 + x * deviations)), low, high, xtol=1e-12, maxiter=2000
+    )
     return 2 * np.log1p(found * deviations).sum()
 
 
 def smooth_threshold(scores, bandwidth, share):
     reach = 10 * bandwidth
-    return optimize.brentq(lambda t: special.ndtr((scores - t) / bandwidth).mean() - share, scores.min() - reach, scores.max() + reach, xtol=1e-13)
+    return optimize.brentq(
+        lambda t: special.ndtr((scores - t) / bandwidth).mean() - share,
+        scores.min() - reach,
+        scores.max() + reach,
+        xtol=1e-13,
+    )
 
 
 def el_statistic(cases, controls, fpr, sensitivity, bandwidths, response=(1, 1), grid=0):
@@ -122,13 +138,20 @@ def el_statistic(cases, controls, fpr, sensitivity, bandwidths, response=(1, 1),
         points = np.linspace(low, high, grid)
         best = np.argmin([at(t) for t in points])
         low, high = points[max(best - 1, 0)], points[min(best + 1, grid - 1)]
-    found = optimize.minimize_scalar(at, bounds=(low, high), method="bounded", options={"xatol": 1e-9})
+    found = optimize.minimize_scalar(
+        at, bounds=(low, high), method="bounded", options={"xatol": 1e-9}
+    )
     if found.fun >= 1e12:
         return np.inf
     if response == (1, 1):
         return found.fun
     f, g = (stats.norm.pdf((found.x - x) / h).mean() / h for x, h, _ in classes)
-    parts = np.array([len(controls) / len(cases) * sensitivity * (1 - sensitivity) * g**2, fpr * (1 - fpr) * f**2])
+    parts = np.array(
+        [
+            len(controls) / len(cases) * sensitivity * (1 - sensitivity) * g**2,
+            fpr * (1 - fpr) * f**2,
+        ]
+    )
     return found.fun * parts.sum() / (parts @ [1 - p + 1 / p for p in response])
 
 
@@ -137,6 +160,8 @@ def el_interval(cases, controls, fpr, bandwidths, level=0.95):
     value = special.ndtr((cases - threshold) / bandwidths[0]).mean()
 
     def excess(sensitivity):
-        return np.sqrt(min(el_statistic(cases, controls, fpr, sensitivity, bandwidths), 1e4) + 1e-12) - special.ndtri((1 + level) / 2)
+        return np.sqrt(
+            min(el_statistic(cases, controls, fpr, sensitivity, bandwidths), 1e4) + 1e-12
+        ) - special.ndtri((1 + level) / 2)
 
     return [optimize.brentq(excess, value, end, xtol=1e-9) for end in (1e-4, 1 - 1e-4)]

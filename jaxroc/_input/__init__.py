@@ -94,9 +94,15 @@ def on_host(floats: Sequence[Column | None], others: Sequence[Column | None]) ->
 
 
 def _signs(direction: Any, markers: int) -> tuple[int, ...]:
-    each = list(direction) if isinstance(direction, list | tuple | np.ndarray) else [direction] * markers
+    each = (
+        list(direction)
+        if isinstance(direction, list | tuple | np.ndarray)
+        else [direction] * markers
+    )
     if len(each) != markers:
-        raise ValueError(f"direction has {len(each)} items for {markers} markers. Give one, or one each.")
+        raise ValueError(
+            f"direction has {len(each)} items for {markers} markers. Give one, or one each."
+        )
     for one in each:
         choose("direction", one, "higher", "lower")
     return tuple(1 if one == "higher" else -1 for one in each)
@@ -128,12 +134,16 @@ def _groups(check: Checker, columns: list[Column], bounds: Any) -> tuple[Array, 
         else:
             codes = codes.astype(int) * len(levels) + part
             if not is_traced(codes) and (check.host or bound is None):  # Those that occur.
-                codes, pairs = check.ids(column._replace(values=codes, missing=None), None, "", None, True)
+                codes, pairs = check.ids(
+                    column._replace(values=codes, missing=None), None, "", None, True
+                )
         names = [(*names[pair // len(levels)], levels[pair % len(levels)]) for pair in pairs]
     return codes, tuple(Name.join(*parts) for parts in names)
 
 
-def _scores(check: Checker, columns: list[Column], dtype: Any, ranks_only: bool, remedy: str | None) -> list[Array]:
+def _scores(
+    check: Checker, columns: list[Column], dtype: Any, ranks_only: bool, remedy: str | None
+) -> list[Array]:
     scores = []
     for column in columns:
         if ranks_only and dtype == np.float32 and namespace(column.values) is np:
@@ -142,7 +152,9 @@ def _scores(check: Checker, columns: list[Column], dtype: Any, ranks_only: bool,
             column = Column(np.where(np.isnan(exact), np.nan, factorize(exact)[0]), None, None, "")
         scores.append(check.numbers(column, dtype))
         if check.host and remedy:
-            check.refuse(np.isnan(scores[-1]), Status.MISSING_SCORE, f"{column} is missing (NaN)", remedy)
+            check.refuse(
+                np.isnan(scores[-1]), Status.MISSING_SCORE, f"{column} is missing (NaN)", remedy
+            )
     return scores
 
 
@@ -192,8 +204,12 @@ def prepare(
     check = Checker(host, given.get("where"))
     xp = check.xp
 
-    cell = xp.asarray(check.labels(truth, pos_label)).astype(np.int8 if by is None and host else np.int32)
-    scores = _scores(check, markers, dtype, ranks_only, nan_remedy if nan_policy == "raise" else None)
+    cell = xp.asarray(check.labels(truth, pos_label)).astype(
+        np.int8 if by is None and host else np.int32
+    )
+    scores = _scores(
+        check, markers, dtype, ranks_only, nan_remedy if nan_policy == "raise" else None
+    )
     for column, score in zip(markers, scores if finite else (), strict=False):
         remedy = "This method needs distances between scores: replace it with a finite one."
         check.refuse(xp.isinf(score), Status.BAD_SCORE, f"{column} is infinite", remedy)
@@ -248,7 +264,17 @@ def prepare(
         )
     missing = "omit" if nan_policy != "raise" else "none" if host else "flag"
     sample = Sample(
-        score, cell, weight, cluster_codes, visit_codes, check.status, groups, width, visits, host or check.keep is not None, missing
+        score,
+        cell,
+        weight,
+        cluster_codes,
+        visit_codes,
+        check.status,
+        groups,
+        width,
+        visits,
+        host or check.keep is not None,
+        missing,
     )
     names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
     return sample, Labels(host, rows, names, single, signs, group_names, clusters)

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
-from jaxroc._input.columns import Column, factorize, listing
+from jaxroc._display import listing
+from jaxroc._input.columns import Column, factorize
 from jaxroc._status import Status
 
 
@@ -44,7 +45,9 @@ class Checker:
                 f"{where} has type {where.values.dtype}, but must be boolean. Write a comparison, "
                 "such as mask > 0; weights go in sample_weight."
             )
-        self.refuse(where.missing, Status.BAD_ID, f"{where} is missing", "Fill it with True or False.")
+        self.refuse(
+            where.missing, Status.BAD_ID, f"{where} is missing", "Fill it with True or False."
+        )
         self.keep = where.values if not host else np.asarray(where.values)
 
     def kept(self, rows: Array) -> Array:
@@ -76,7 +79,11 @@ class Checker:
         if absent is not None and text:
             values = np.where(absent, "", values.astype(object))
         positive = 1 if pos_label is None else pos_label
-        if np.ndim(positive) or (isinstance(positive, str) and not text) or (text and pos_label is None):
+        if (
+            np.ndim(positive)
+            or (isinstance(positive, str) and not text)
+            or (text and pos_label is None)
+        ):
             raise self._unclear(column, pos_label)
         is_case = values == positive
         other = self.kept(~is_case)
@@ -87,8 +94,14 @@ class Checker:
         first = xp.asarray(codes)[other.argmax()]
         bad = other & (codes != first)
         if pos_label is None:
-            bad = bad | (other & (first != 0) & (first != -1) if values.dtype.kind in "if" else other & (first != 0))
-        if self.host and (bad.any() or (pos_label is not None and other.any() and not self.kept(is_case).any())):
+            bad = bad | (
+                other & (first != 0) & (first != -1)
+                if values.dtype.kind in "if"
+                else other & (first != 0)
+            )
+        if self.host and (
+            bad.any() or (pos_label is not None and other.any() and not self.kept(is_case).any())
+        ):
             raise self._unclear(column, pos_label)
         self.refuse(bad, Status.BAD_LABEL, "", "")
         return is_case
@@ -115,7 +128,9 @@ class Checker:
             if (usable | ignored | (False if column.missing is None else column.missing)).all():
                 values = np.where(usable, values, np.nan).astype(float)
         if values.dtype.kind not in "biuf" and not jnp.issubdtype(values.dtype, jnp.floating):
-            sample = [] if is_traced(values) else [v for v in values[:1000] if isinstance(v, str)][:1]
+            sample = (
+                [] if is_traced(values) else [v for v in values[:1000] if isinstance(v, str)][:1]
+            )
             raise TypeError(
                 f"{column} must hold real numbers, but holds {listing(sample) or values.dtype}. "
                 "Convert it; ordinal ratings may be an ordered categorical."
@@ -137,7 +152,9 @@ class Checker:
         remedy = "Weights must be finite and not negative."
         self.refuse(~good, Status.BAD_WEIGHT, lambda row: f"{column} is {weight[row]}", remedy)
         weight = xp.where(self.kept(good), weight, 0)
-        largest = weight.max(initial=0) if self.host else jax.lax.stop_gradient(weight).max(initial=0)
+        largest = (
+            weight.max(initial=0) if self.host else jax.lax.stop_gradient(weight).max(initial=0)
+        )
         return weight / xp.where(largest > 0, largest, 1)
 
     def ids(
@@ -156,13 +173,15 @@ class Checker:
         bound = None if bound is None else count(keyword, bound)
         if is_traced(values) and bound is None:
             if default is None:
-                raise ValueError(f"Under jit, {column} must be integer codes below {keyword}=. Set it.")
+                raise ValueError(
+                    f"Under jit, {column} must be integer codes below {keyword}=. Set it."
+                )
             bound = default
         if bound is not None and values.dtype.kind in "biuf" and not self.host:
             xp = namespace(values)
             values = values.astype(int) if values.dtype.itemsize < 4 else values
             good = (values >= 0) & (values < bound)
-            good = good & (values == xp.floor(values)) if values.dtype.kind == 'f' else good
+            good = good & (values == xp.floor(values)) if values.dtype.kind == "f" else good
             self.refuse(~good, Status.BAD_ID, "", "")
             return xp.where(good, values, 0).astype(np.int32), range(bound)
 

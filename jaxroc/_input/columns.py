@@ -1,8 +1,7 @@
 """Arrays, lists, series and tables as plain columns, and ids as integer codes."""
 
-import difflib
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, namespace
+from jaxroc._display import no_such_column
 
 
 class Column(NamedTuple):
@@ -21,18 +21,6 @@ class Column(NamedTuple):
 
     def __str__(self) -> str:
         return self.argument if self.name is None else f"{self.argument} ({self.name!r})"
-
-
-def listing(values: Iterable[Any], most: int = 8) -> str:
-    shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
-
-
-def no_such_column(name: Any, names: Iterable[Any]) -> str:
-    known = {str(known).casefold(): known for known in names}
-    close = difflib.get_close_matches(str(name).casefold(), known, n=1)
-    hint = f" Did you mean {known[close[0]]!r}?" if close else ""
-    return f"There is no column {name!r}.{hint} The columns are {listing(known.values(), 30)}."
 
 
 def _wrap(value: Any) -> Any:
@@ -122,7 +110,9 @@ class Source:
 
     def _checked(self, column: Column) -> Column:
         if column.values.ndim != 1:
-            raise ValueError(f"{column} has shape {column.values.shape}. Give one value for each row.")
+            raise ValueError(
+                f"{column} has shape {column.values.shape}. Give one value for each row."
+            )
         self._first = self._first or column
         if len(column.values) != len(self._first.values):
             raise ValueError(
@@ -145,7 +135,9 @@ class Source:
             return self._lookup(self._table, value, argument, ordinal)
         return self._checked(as_column(value, argument, None, ordinal))
 
-    def several(self, value: Any, argument: str, ordinal: bool = False) -> tuple[list[Column], bool]:
+    def several(
+        self, value: Any, argument: str, ordinal: bool = False
+    ) -> tuple[list[Column], bool]:
         """The columns of a matrix, a table or a list of names; and whether it was a single one."""
         if isinstance(value, Column):
             return [self._checked(value)], True
@@ -169,6 +161,8 @@ class Source:
         if self._first is None:
             return False
         rows = len(self._first.values)
+        if isinstance(value[0], Column):
+            return True
         if all(isinstance(part, str) for part in value):
             if self._table is None:
                 return len(value) != rows and len(value) < 3

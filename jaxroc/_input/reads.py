@@ -6,9 +6,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
+from jaxroc._display import listing
 from jaxroc._input import group_name, on_host
 from jaxroc._input.checks import Checker
-from jaxroc._input.columns import Column, Source, factorize, listing
+from jaxroc._input.columns import Column, Source, factorize
 from jaxroc._names import Name
 from jaxroc._status import Status
 
@@ -43,7 +44,9 @@ def _differs(key: Array, size: int, values: Array, keep: Array | None) -> Array:
     return (table[key] != values) & (key < size)
 
 
-def _layout(present: np.ndarray, modalities: list[str], readers: list[str], standalone: Any) -> Layout:
+def _layout(
+    present: np.ndarray, modalities: list[str], readers: list[str], standalone: Any
+) -> Layout:
     entry = np.cumsum(present).reshape(present.shape) - 1
     name = None if standalone is None else group_name(Column(None, None, None, ""), standalone).text
     if name is not None and name not in readers:
@@ -75,7 +78,14 @@ def _layout(present: np.ndarray, modalities: list[str], readers: list[str], stan
     )
 
 
-def read_study(y_true: Any, y_score: Any, ids: dict[str, Any], bounds: dict[str, Any], standalone: Any, shared: dict[str, Any]) -> Reads:
+def read_study(
+    y_true: Any,
+    y_score: Any,
+    ids: dict[str, Any],
+    bounds: dict[str, Any],
+    standalone: Any,
+    shared: dict[str, Any],
+) -> Reads:
     """`ids` holds the reader, modality and case arguments, and `bounds` their static bounds."""
     keywords = dict(shared)
     source = Source(keywords.pop("data", None))
@@ -90,7 +100,9 @@ def read_study(y_true: Any, y_score: Any, ids: dict[str, Any], bounds: dict[str,
             keywords[name] = source.one(keywords[name], name)
     columns = {name: source.one(value, name) for name, value in ids.items()}
     cluster, where = keywords.get("cluster"), keywords.get("where")
-    host = on_host([score, keywords.get("sample_weight")], [truth, cluster, where, *columns.values()])
+    host = on_host(
+        [score, keywords.get("sample_weight")], [truth, cluster, where, *columns.values()]
+    )
     check = Checker(host, where)
     is_case = check.labels(truth, keywords.pop("pos_label", None))
 
@@ -113,11 +125,20 @@ def read_study(y_true: Any, y_score: Any, ids: dict[str, Any], bounds: dict[str,
         present = np.bincount(group if known is None else group[known], minlength=present.size) > 0
         group = group if present.all() else np.maximum(np.cumsum(present) - 1, 0)[group]
     layout = _layout(present.reshape(len(modalities), -1), modalities, readers, standalone)
-    pairs = [(Name(m, (f"modality={m}",)), Name(f"reader {r}", (f"reader={r}",))) for m in modalities for r in readers]
+    pairs = [
+        (Name(m, (f"modality={m}",)), Name(f"reader {r}", (f"reader={r}",)))
+        for m in modalities
+        for r in readers
+    ]
     names = [Name.join(*pairs[i]) for i in np.flatnonzero(present)]
 
     def repeated(codes: Array, size: int, keep: Array | None) -> Array:
-        return _differs(group.astype(int) * size + codes, len(names) * size, np.arange(rows, dtype=np.int32), keep)
+        return _differs(
+            group.astype(int) * size + codes,
+            len(names) * size,
+            np.arange(rows, dtype=np.int32),
+            keep,
+        )
 
     def describe(row: int) -> str:
         within = "" if cluster is None else f" of cluster {listing([units[unit[row]]])}"
@@ -127,15 +148,26 @@ def read_study(y_true: Any, y_score: Any, ids: dict[str, Any], bounds: dict[str,
     if cluster is not None:
         moved = _differs(case, len(cases), unit, check.keep)
         concrete = not is_traced(group, case, unit)
-        if concrete and _differs(case, len(cases), unit, known).any() and repeated(case, lesions, known).any():
+        if (
+            concrete
+            and _differs(case, len(cases), unit, known).any()
+            and repeated(case, lesions, known).any()
+        ):
             # Lesions are numbered afresh within each patient.
             lesion, distinct = factorize(np.asarray(unit, np.int64) * len(cases) + np.asarray(case))
             lesions, moved = len(distinct), None
-        check.refuse(moved, Status.BAD_DESIGN, lambda row: f"Another cluster also holds {describe(row)}", "Give each case one cluster.")
+        check.refuse(
+            moved,
+            Status.BAD_DESIGN,
+            lambda row: f"Another cluster also holds {describe(row)}",
+            "Give each case one cluster.",
+        )
     check.refuse(
         repeated(lesion, lesions, check.keep),
         Status.BAD_DESIGN,
-        lambda row: f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under modality {modalities[modality[row]]!r}",
+        lambda row: (
+            f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under modality {modalities[modality[row]]!r}"
+        ),
         "Keep one read, or average them. If cases are numbered within each class or patient, give "
         "each its own id.",
     )

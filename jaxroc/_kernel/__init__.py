@@ -10,7 +10,18 @@ from jax import Array, lax
 from jaxroc._kernel import native, xla
 from jaxroc._kernel.xla import Ranking, Tally, cell_entries, cell_totals, centre, ordered_key
 
-__all__ = ["Ranking", "Tally", "backend", "cell_entries", "cell_totals", "centre", "concordant", "ordered_key", "rank", "tally"]
+__all__ = [
+    "Ranking",
+    "Tally",
+    "backend",
+    "cell_entries",
+    "cell_totals",
+    "centre",
+    "concordant",
+    "ordered_key",
+    "rank",
+    "tally",
+]
 
 
 def backend() -> Literal["native", "xla"]:
@@ -61,7 +72,9 @@ def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(5,))
-def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, clusters: int) -> Tally:
+def tally(
+    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, clusters: int
+) -> Tally:
     """The weighted mean in each cell of `values / unit[cell]`, and each cluster's influence on it.
 
     An empty `cluster` makes each row a cluster, and an empty `weight` stands for ones.
@@ -72,5 +85,7 @@ def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array
 
 @tally.defjvp
 def _tally_jvp(clusters: int, primals: Any, tangents: Any) -> tuple[Tally, Tally]:
-    slope = jax.jvp(partial(xla.tally, *primals[:2], clusters=clusters), primals[2:], tangents[2:])[1]
+    slope = jax.jvp(partial(xla.tally, *primals[:2], clusters=clusters), primals[2:], tangents[2:])[
+        1
+    ]
     return tally(*primals, clusters), slope

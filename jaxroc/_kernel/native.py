@@ -62,7 +62,9 @@ def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Arr
     return per_row, totals
 
 
-def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int) -> Tally:
+def tally(
+    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int
+) -> Tally:
     cells = unit.size
     results = (
         ShapeDtypeStruct((cells * clusters,), values.dtype),
@@ -71,4 +73,6 @@ def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array
     )
     call = jax.ffi.ffi_call("jaxroc_tally", results, vmap_method="broadcast_all")
     terms, counts, moments = call(cell, cluster, values, unit, weight)
-    return Tally(terms.reshape(cells, -1), counts.reshape(cells, -1), moments[:cells], moments[cells:])
+    return Tally(
+        terms.reshape(cells, -1), counts.reshape(cells, -1), moments[:cells], moments[cells:]
+    )

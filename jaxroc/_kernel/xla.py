@@ -77,7 +77,9 @@ def _running_sum(values: Array, group: Array, groups: int) -> Array:
     # Subtracting one cumulative sum from another would lose a small group beside a large one.
     def double_reach(total: Array, reach: Array) -> tuple[Array, None]:
         source = jnp.maximum(jnp.arange(group.size) - reach, -1)
-        return total + jnp.where((source >= 0) & (group[source] == group), total[:, source], 0), None
+        return total + jnp.where(
+            (source >= 0) & (group[source] == group), total[:, source], 0
+        ), None
 
     return lax.scan(double_reach, values, 2 ** jnp.arange((group.size - 1).bit_length()))[0]
 
@@ -116,7 +118,9 @@ def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Arr
 def cell_totals(values: Array, cell: Array, cells: int) -> Array:
     """The sum of the values in each cell. Rows whose cell is out of range are left out."""
     if cells <= 2:
-        return jnp.stack([jnp.where(cell == c, values, 0).sum(dtype=values.dtype) for c in range(cells)])
+        return jnp.stack(
+            [jnp.where(cell == c, values, 0).sum(dtype=values.dtype) for c in range(cells)]
+        )
     # A scatter adds in sequence, which in float32 drifts over millions of rows: add in blocks.
     blocks = -(-cell.size // _BLOCK) if values.dtype == jnp.float32 and cells < _BLOCK else 1
     block = jnp.arange(cell.size) // _BLOCK if blocks > 1 else 0
@@ -143,7 +147,9 @@ def centre(cell: Array, values: Array, unit: Array, weight: Array) -> tuple[Arra
     return divide(weight, cell_entries(total, cell)), values - cell_entries(mean, cell), mean
 
 
-def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int) -> Tally:
+def tally(
+    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int
+) -> Tally:
     share, deviation, mean = centre(cell, values, unit, weight)
 
     def by_cluster(column: Array) -> Array:
@@ -153,4 +159,6 @@ def tally(cell: Array, cluster: Array, values: Array, unit: Array, weight: Array
         return table.at[cell, cluster].add(column, mode="drop", wrap_negative_indices=False)
 
     variance = cell_totals(share * deviation**2, cell, unit.size)
-    return Tally(by_cluster(share * deviation), by_cluster((share > 0).astype(jnp.int32)), mean, variance)
+    return Tally(
+        by_cluster(share * deviation), by_cluster((share > 0).astype(jnp.int32)), mean, variance
+    )

@@ -21,10 +21,20 @@ from jaxroc._points import rates
 from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._status import Status
 
-_UNSUPPORTED = ("by", "num_groups", "weighting", "visit", "num_visits", "sample_weight", "nan_policy")
+_UNSUPPORTED = (
+    "by",
+    "num_groups",
+    "weighting",
+    "visit",
+    "num_visits",
+    "sample_weight",
+    "nan_policy",
+)
 
 
-def _read(y_true: Any, y_score: Any, missing: str, shared: dict, **needs: Any) -> tuple[Sample, Labels]:
+def _read(
+    y_true: Any, y_score: Any, missing: str, shared: dict, **needs: Any
+) -> tuple[Sample, Labels]:
     shared = shared | {"nan_policy": "raise" if missing == "raise" else "omit"}
     remedy = "Choose missing='omit', or mask those rows with where=."
     return _fit.read(y_true, y_score, shared, nan_remedy=remedy, **needs)[:2]
@@ -42,7 +52,9 @@ def _impute(key: Array, sample: Sample) -> Array:
         pools = jax.vmap(lambda pool: jnp.nonzero(pool, size=size)[0])(donors)
         which = sample.cell & 1
         available = donors.sum(-1, dtype=jnp.int32)[which]
-        picks = jax.vmap(lambda i, n: jax.random.randint(jax.random.fold_in(own, i), (), 0, n, jnp.int32))(position, available)
+        picks = jax.vmap(
+            lambda i, n: jax.random.randint(jax.random.fold_in(own, i), (), 0, n, jnp.int32)
+        )(position, available)
         fill = jnp.isnan(score) & (sample.cell >= 0) & (available > 0)
         return jnp.where(fill, score[pools[which, picks]], score)
 
@@ -51,7 +63,9 @@ def _impute(key: Array, sample: Sample) -> Array:
 
 def _need_key(key: Any) -> None:
     if key is None or np.ndim(key) > 1 or not hasattr(key, "dtype"):
-        raise ValueError("Hot-deck imputation is random. Pass a key, such as key=jax.random.key(0).")
+        raise ValueError(
+            "Hot-deck imputation is random. Pass a key, such as key=jax.random.key(0)."
+        )
 
 
 def _need_observed(sample: Sample, labels: Labels) -> None:
@@ -94,7 +108,11 @@ class _Smoothed(Summary):
     bandwidth: Array | None
 
     def valid(self) -> Array:
-        widths = True if self.bandwidth is None else ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
+        widths = (
+            True
+            if self.bandwidth is None
+            else ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
+        )
         return (self.rate > 0) & (self.rate < 1) & widths
 
     def reach(self) -> Array:
@@ -104,7 +122,9 @@ class _Smoothed(Summary):
         return Scale(0.0, 1.0, self.rate)
 
     def problem(self, rows: Rows) -> Point:
-        point = standardised(rows, None if self.bandwidth is None else jnp.where(self.valid(), self.bandwidth, 1))
+        point = standardised(
+            rows, None if self.bandwidth is None else jnp.where(self.valid(), self.bandwidth, 1)
+        )
         rate = jnp.where(self.valid(), self.rate, 0.5)
         return point._replace(fpr=rate, cutoff=point.quantile(0, ndtri(rate)))
 
@@ -119,7 +139,9 @@ def _cluster_factor(clustered: Estimate, independent: Estimate) -> Array:
     """The variance ratio, and the further widening of a t quantile for few clusters."""
     lost = jnp.maximum(1 / clustered._moments.df - 1 / independent._moments.df, 1e-12)
     widening = (t_quantile(0.025, 1 / lost) / normal_quantile(0.025)) ** 2
-    return widening * divide(diagonal(clustered._moments.cov), diagonal(independent._moments.cov), 1)
+    return widening * divide(
+        diagonal(clustered._moments.cov), diagonal(independent._moments.cov), 1
+    )
 
 
 @jax.jit
@@ -143,14 +165,22 @@ def _sensitivity(sample: Sample, summary: _Smoothed, key: Array | None) -> tuple
         points = points._replace(inflation=1 - response + divide(1, response))
         omitted = omitted + (sizes - seen).sum(-1).astype(omitted.dtype)
     if sample.cluster is not None:
-        factor = _cluster_factor(wald, estimate(dataclasses.replace(rows, cluster=None, clusters=sample.cell.size)))
-        points = points._replace(inflation=points.inflation * jnp.where(factor > 0, factor, 1)[:, None])
+        factor = _cluster_factor(
+            wald, estimate(dataclasses.replace(rows, cluster=None, clusters=sample.cell.size))
+        )
+        points = points._replace(
+            inflation=points.inflation * jnp.where(factor > 0, factor, 1)[:, None]
+        )
 
     # With next to no case on one side of the threshold, the convex hull holds only values at that
     # end, and the likelihood's interval would be far too short: a score interval takes over.
     minority = sizes[:, 1] * jnp.minimum(value, 1 - value)
-    regular = (minority > (0.1 if summary.bandwidth is None else 1e-4)) & (status != Status.ZERO_VARIANCE)
-    df = jnp.where(regular, df, jnp.maximum(jnp.minimum(seen[:, 1], points.fpr * seen[:, 0]) - 1, 1))
+    regular = (minority > (0.1 if summary.bandwidth is None else 1e-4)) & (
+        status != Status.ZERO_VARIANCE
+    )
+    df = jnp.where(
+        regular, df, jnp.maximum(jnp.minimum(seen[:, 1], points.fpr * seen[:, 0]) - 1, 1)
+    )
     controls = sizes[:, 0] if key is None else seen[:, 0]
     faults = {
         Status.ZERO_VARIANCE: minority <= 1e-4,
@@ -158,12 +188,26 @@ def _sensitivity(sample: Sample, summary: _Smoothed, key: Array | None) -> tuple
         Status.TOO_EXTREME: controls * jnp.minimum(points.fpr, 1 - points.fpr) < 1 - 1e-6,
         Status.NOT_CONVERGED: jnp.isnan(value) | jnp.isnan(points.cutoff),
     }
-    moments = wald._moments._replace(cov=jnp.where(outer(regular), cov, 0), df=df, status=_fit.worst(status, faults), omitted=omitted)
+    moments = wald._moments._replace(
+        cov=jnp.where(outer(regular), cov, 0),
+        df=df,
+        status=_fit.worst(status, faults),
+        omitted=omitted,
+    )
     return Estimate(moments, wald._scale), points
 
 
 @with_shared_keywords(*_UNSUPPORTED)
-def el_sensitivity(y_true: Any, y_score: Any, *, fpr: Any, bandwidth: Any = None, missing: str = "raise", key: Array | None = None, **shared: Any) -> Likelihood:
+def el_sensitivity(
+    y_true: Any,
+    y_score: Any,
+    *,
+    fpr: Any,
+    bandwidth: Any = None,
+    missing: str = "raise",
+    key: Array | None = None,
+    **shared: Any,
+) -> Likelihood:
     """The sensitivity at a false positive rate, by smoothed empirical likelihood (An 2012).
 
     With `cluster=`, the statistic is scaled by the ratio of the clustered to the independent
@@ -193,19 +237,26 @@ def el_sensitivity(y_true: Any, y_score: Any, *, fpr: Any, bandwidth: Any = None
     if bandwidth is not None:
         widths = numbers("bandwidth", bandwidth)
         require(widths.shape in ((), (2,)), "bandwidth must be a number, or (cases, controls).")
-        require((widths > 0) & (widths < np.inf), f"bandwidth is {bandwidth!r}, but must be positive and finite.")
+        require(
+            (widths > 0) & (widths < np.inf),
+            f"bandwidth is {bandwidth!r}, but must be positive and finite.",
+        )
         widths = namespace(widths).broadcast_to(widths, (rate.size, 2))[:, ::-1]
     if missing == "hot_deck":
         _need_key(key)
         if shared.get("cluster") is not None:
-            raise ValueError("Hot-deck imputation breaks up clusters. With cluster=, use missing='omit'.")
+            raise ValueError(
+                "Hot-deck imputation breaks up clusters. With cluster=, use missing='omit'."
+            )
     key = key if missing == "hot_deck" else None
     summary = _Smoothed(rate.reshape(-1), widths)
     needs = {"ranks_only": widths is None, "finite": widths is not None}
     sample, labels = _read(y_true, y_score, missing, shared, parameters=(summary, key), **needs)
     _need_observed(sample, labels)
     wald, problems = run(lambda *args: _sensitivity(*args, key), sample, summary)
-    title = f"Sensitivity {text}, by empirical likelihood" + ("" if key is None else "; omitted rows imputed by hot deck")
+    title = f"Sensitivity {text}, by empirical likelihood" + (
+        "" if key is None else "; omitted rows imputed by hot deck"
+    )
     return Likelihood(_fit.labelled(wald, labels, title, points), problems, rate)
 
 
@@ -234,4 +285,6 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
     sample, labels = _read(y_true, y_score, missing, shared, ranks_only=True)
     _need_observed(sample, labels)
     wald, problems = run(_area, sample)
-    return Likelihood(_fit.labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems)
+    return Likelihood(
+        _fit.labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems
+    )

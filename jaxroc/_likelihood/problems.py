@@ -48,10 +48,12 @@ class Point(NamedTuple):
         return normal_cdf(self._distance(threshold))
 
     def means(self, values: Array) -> Array:
-        return divide(jnp.where(self.member, values, 0).sum(-1), self.member.sum(-1, dtype=values.dtype))
+        return divide(
+            jnp.where(self.member, values, 0).sum(-1), self.member.sum(-1, dtype=values.dtype)
+        )
 
     def _kernel(self, threshold: Array) -> Array:
-        return jnp.exp(-self._distance(threshold) ** 2 / 2)
+        return jnp.exp(-(self._distance(threshold) ** 2) / 2)
 
     def densities(self, threshold: Array) -> Array:
         """Each class's kernel density, up to a common factor."""
@@ -67,9 +69,13 @@ class Point(NamedTuple):
         """The threshold with that share of one class above it."""
         low, high = (end[which] for end in self._hull(probit))
         mean = self.means(self.score)[which]
-        start = mean - probit * jnp.sqrt(self.means((self.score - mean) ** 2)[which] + self.bandwidth[which] ** 2)
+        start = mean - probit * jnp.sqrt(
+            self.means((self.score - mean) ** 2)[which] + self.bandwidth[which] ** 2
+        )
         low, high = (jnp.where(self.member[which].any(), end, 0) for end in (low, high))
-        return root(lambda t: normal_cdf(probit) - self.means(self.above(t))[which], low, high, start)
+        return root(
+            lambda t: normal_cdf(probit) - self.means(self.above(t))[which], low, high, start
+        )
 
     def statistic(self, probit: Array) -> Array:
         """-2 log R, minimised over the threshold, and divided by An's b0."""
@@ -102,7 +108,9 @@ class Point(NamedTuple):
         """Each class's share of the variance of the estimated sensitivity."""
         densities = self.densities(threshold)
         densities = divide(densities, densities.max(), 1)[::-1]
-        parts = divide(shares * (1 - shares) * densities**2, self.member.sum(-1, dtype=shares.dtype))
+        parts = divide(
+            shares * (1 - shares) * densities**2, self.member.sum(-1, dtype=shares.dtype)
+        )
         return divide(parts, parts.sum(), 0.5)
 
 
@@ -122,7 +130,9 @@ def standardised(rows: Rows, bandwidth: Array | None) -> Point:
     point = Point(score, member, ones, ones[0], ones[0], ones)
     if bandwidth is not None:
         centre, unit = lax.stop_gradient((point.means(score)[0], bandwidth.mean()))
-        return point._replace(score=jnp.where(rows.used, score - centre, 0) / unit, bandwidth=bandwidth / unit)
+        return point._replace(
+            score=jnp.where(rows.used, score - centre, 0) / unit, bandwidth=bandwidth / unit
+        )
     # One bandwidth for both classes: runs of ties are then straight segments, as elsewhere.
     variance = point.means((score - rows.spread(point.means(score)[None])) ** 2)
     sizes = jnp.maximum(member.sum(-1, dtype=score.dtype), 1)

@@ -66,7 +66,9 @@ class Likelihood(_display.Displayed):
     rate, with markers varying slowest.
     """
 
-    _wald: Estimate  # For the value, the status, a first guess, and where the statistic degenerates.
+    _wald: (
+        Estimate  # For the value, the status, a first guess, and where the statistic degenerates.
+    )
     _problems: Problem  # with a leading axis of entries
     _rates: Array | None = None
 
@@ -80,7 +82,9 @@ class Likelihood(_display.Displayed):
         z = normal_quantile(_inference.tail_area(level))
         z = z + namespace(value, z).zeros_like(value[..., 0])
         solve = (status == Status.OK) & (diagonal(cov) > 0)
-        ends = run(over_batch(_ends, value.ndim - 1), self._problems, value, sqrt(diagonal(cov)), solve, z)
+        ends = run(
+            over_batch(_ends, value.ndim - 1), self._problems, value, sqrt(diagonal(cov)), solve, z
+        )
         return ends, solve
 
     @property
@@ -105,10 +109,18 @@ class Likelihood(_display.Displayed):
         value, cov, df, *_ = wald._moments
         xp = namespace(value, null)
         statistic = run(over_batch(_statistics, value.ndim - 1), self._problems, null)
-        score = _inference.statistic(value, 0 * value, df, wald._scale._replace(null=null), False)[0]
+        score = _inference.statistic(value, 0 * value, df, wald._scale._replace(null=null), False)[
+            0
+        ]
         statistic = xp.where(diagonal(cov) > 0, xp.maximum(statistic, 0), score**2)
-        signed = xp.where(value < null, -1, 1) * xp.where(xp.isnan(statistic), np.nan, sqrt(statistic))
-        result = statistic, _inference.pvalue(signed, xp.full_like(df, np.inf), alternative), xp.ones_like(df)
+        signed = xp.where(value < null, -1, 1) * xp.where(
+            xp.isnan(statistic), np.nan, sqrt(statistic)
+        )
+        result = (
+            statistic,
+            _inference.pvalue(signed, xp.full_like(df, np.inf), alternative),
+            xp.ones_like(df),
+        )
         return TestResult(*(wald._out(part, Status.FEW_CLUSTERS) for part in result))
 
     def to_dict(self, level: float = 0.95) -> dict[str, list]:
@@ -126,7 +138,9 @@ class Likelihood(_display.Displayed):
             raise ValueError("Only el_sensitivity has a band to plot.")
         rates = np.ravel(self._rates)
         limits = np.reshape([self.value, *self.confidence_interval(level)], (3, -1, len(rates)))
-        names = [name.split("fpr=")[0].rstrip(", ") or "estimate" for name in self.names[:: len(rates)]]
+        names = [
+            name.split("fpr=")[0].rstrip(", ") or "estimate" for name in self.names[:: len(rates)]
+        ]
         return _plots.points(ax, names, rates, limits, f"{100 * level:g}% empirical likelihood")
 
     def _tables(self) -> list[_display.Table] | None:

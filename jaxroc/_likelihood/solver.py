@@ -32,7 +32,15 @@ def root(function: Callable[[Array], Array], low: Array, high: Array, start: Arr
             after = jnp.where(jnp.isnan(height), jnp.nan, jnp.where(safe, newton, (low + high) / 2))
             size = jnp.abs(after - x)
             small = jnp.where(safe, tolerance, tolerance**1.5) * (1 + jnp.abs(x))
-            return jnp.where(done, x, after), low, high, size, last, done | ~(size > small), steps + 1
+            return (
+                jnp.where(done, x, after),
+                low,
+                high,
+                size,
+                last,
+                done | ~(size > small),
+                steps + 1,
+            )
 
         wide = 2 * (high - low)
         state = start, low, high, wide, wide, ~(high > low), jnp.array(0)
@@ -65,7 +73,10 @@ def multiplier(deviations: Array) -> tuple[Array, Array]:
     scale = jnp.where(inside, scale, 1)
     scaled = jnp.where(inside[..., None], deviations / scale[..., None], 0)
     room = 1 - 0.5 / deviations.shape[-1]  # No probability is above one.
-    low, high = (jnp.where(inside, -room * scale / jnp.where(inside, end, 1), 0) for end in (largest, smallest))
+    low, high = (
+        jnp.where(inside, -room * scale / jnp.where(inside, end, 1), 0)
+        for end in (largest, smallest)
+    )
     start = scale * divide(fixed.sum(-1), square)
     found = root(lambda x: -(scaled / (1 + x[..., None] * scaled)).sum(-1), low, high, start)
     return found / scale, inside | (square == 0)

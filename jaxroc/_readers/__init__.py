@@ -17,6 +17,7 @@ from jaxroc._inference import TestResult
 from jaxroc._input.reads import Layout, read_study
 from jaxroc._names import named
 from jaxroc._readers.anova import Components, Panel, RandomReaders, contrast_part, hillis
+from jaxroc._readers.report import Report
 from jaxroc._rows import static
 from jaxroc._status import Status
 
@@ -53,9 +54,13 @@ class ReaderStudy(_display.Displayed):
                 "two or more. Use readers='fixed'."
             )
         if compares and len(self._layout.modalities) < 2:
-            raise ValueError(f"Modality {self._layout.modalities[0]!r} is the only one, so there is nothing to compare. Use modalities().")
+            raise ValueError(
+                f"Modality {self._layout.modalities[0]!r} is the only one, so there is nothing to compare. Use modalities()."
+            )
 
-    def _means(self, fit: Estimate, entries: np.ndarray, names: Any, readers: str, cases: str) -> Estimate:
+    def _means(
+        self, fit: Estimate, entries: np.ndarray, names: Any, readers: str, cases: str
+    ) -> Estimate:
         """The mean of each row of entries."""
         matrix = np.eye(len(fit), dtype=fit._moments.value.dtype)[entries].mean(1)
         title = f"{self.accuracy._title}, {readers} readers and {cases} cases"
@@ -71,7 +76,9 @@ class ReaderStudy(_display.Displayed):
         self._check(readers, cases)
         return self._means(self.accuracy, self._entries, self._layout.modalities, readers, cases)
 
-    def difference(self, readers: str = "random", weights: Any = "equal", cases: str = "random") -> Estimate:
+    def difference(
+        self, readers: str = "random", weights: Any = "equal", cases: str = "random"
+    ) -> Estimate:
         """Each modality minus each later one; a scalar for two modalities.
 
         For non-inferiority, test it one-sided against a margin: `.test(-0.05, "greater")`.
@@ -89,27 +96,40 @@ class ReaderStudy(_display.Displayed):
         pairs = list(itertools.combinations(range(len(names)), 2))
         texts = named(f"{names[a]} - {names[b]}" for a, b in pairs)
         means = self.modalities(readers, cases)
-        labels = {"_names": texts, "_scalar": len(pairs) == 1, "_title": f"Difference in {means._title}"}
+        labels = {
+            "_names": texts,
+            "_scalar": len(pairs) == 1,
+            "_title": f"Difference in {means._title}",
+        }
         xp, dtype = namespace(means), means._moments.value.dtype
         if readers == "random":
             if not isinstance(weights, str) or weights != "equal":
-                raise ValueError("Random readers are weighted equally. For other weights, use readers='fixed'.")
+                raise ValueError(
+                    "Random readers are weighted equally. For other weights, use readers='fixed'."
+                )
             panel, identity = self._panel, np.eye(len(names), dtype=dtype)
             parts = panel.spread / panel.readers, panel.shared * (cases == "random")
             # Where some modalities share cases and others do not, pairs have unlike variances.
             overlap = self.accuracy._moments.overlap[..., entries[:, None], entries].mean(-1)
             alike = xp.ptp(overlap[..., *np.array(pairs).T], axis=-1)[..., None] < 0.25
-            between, within = (xp.where(alike[..., None], contrast_part(part)[..., None, None] * identity, part) for part in parts)
+            between, within = (
+                xp.where(alike[..., None], contrast_part(part)[..., None, None] * identity, part)
+                for part in parts
+            )
             df = xp.where(alike, len(names) - 1, 1) * (panel.readers - 1)
             pooled = RandomReaders.of(means, between, within, df)
-            fit = pooled._combine(np.array([identity[a] - identity[b] for a, b in pairs]), False, **labels)
+            fit = pooled._combine(
+                np.array([identity[a] - identity[b] for a, b in pairs]), False, **labels
+            )
             return _at_least(fit, self._failure[..., None])  # The pooled variance uses every entry.
         identity = np.eye(len(self.accuracy), dtype=dtype)
         by_reader = [identity[entries[a]] - identity[entries[b]] for a, b in pairs]
         pools = [self.accuracy.contrast(contrast).pool(weights) for contrast in by_reader]
         shares = xp.stack([pool.weights for pool in pools], -2)
         matrix = (shares[..., None] * np.array(by_reader)).sum(-2)
-        fit = self.accuracy._combine(matrix, False, _weights=shares[..., 0, :] if len(pairs) == 1 else shares, **labels)
+        fit = self.accuracy._combine(
+            matrix, False, _weights=shares[..., 0, :] if len(pairs) == 1 else shares, **labels
+        )
         return _at_least(fit, xp.concatenate([pool._moments.status for pool in pools], -1))
 
     @property
@@ -157,10 +177,15 @@ class ReaderStudy(_display.Displayed):
             raise ValueError("No rater is standalone. Name one: reader_study(..., standalone=).")
         self._check(readers, "random")
         matrix = np.vstack([identity[own] - identity[self._entries[m]] for own, m in layout.rivals])
-        names = [f"({self.accuracy.names[own]}) - ({layout.modalities[m]}, readers)" for own, m in layout.rivals]
+        names = [
+            f"({self.accuracy.names[own]}) - ({layout.modalities[m]}, readers)"
+            for own, m in layout.rivals
+        ]
         entries = np.arange(len(matrix)).reshape(len(names), -1)
         fit = self._means(self.accuracy.contrast(matrix), entries, names, readers, "random")
-        return dataclasses.replace(fit, _scalar=len(names) == 1, _title=f"Standalone minus readers: {fit._title}")
+        return dataclasses.replace(
+            fit, _scalar=len(names) == 1, _title=f"Standalone minus readers: {fit._title}"
+        )
 
     @property
     def _default(self) -> str:
@@ -171,17 +196,23 @@ class ReaderStudy(_display.Displayed):
         from jaxroc import _plots
 
         readers = readers or self._default
-        each, mean = (np.array([fit.value, *fit.confidence_interval(level)]) for fit in (self.accuracy, self.modalities(readers)))
-        series = {name: np.c_[each[:, self._entries[i]], mean[:, i]] for i, name in enumerate(self._layout.modalities)}
+        each, mean = (
+            np.array([fit.value, *fit.confidence_interval(level)])
+            for fit in (self.accuracy, self.modalities(readers))
+        )
+        series = {
+            name: np.c_[each[:, self._entries[i]], mean[:, i]]
+            for i, name in enumerate(self._layout.modalities)
+        }
         rows = [*(f"Reader {name}" for name in self._layout.readers), f"Mean, {readers} readers"]
-        return _plots.forest(ax, rows, series, f"{self.accuracy._title}, with {100 * level:g}% intervals")
+        return _plots.forest(
+            ax, rows, series, f"{self.accuracy._title}, with {100 * level:g}% intervals"
+        )
 
     def _tables(self) -> list[_display.Table] | None:
         if is_traced(self) or self.accuracy._moments.value.ndim > 1:
             return None
-        from jaxroc._readers.report import report
-
-        return report(self, self._default)
+        return Report(self, self._default).tables()
 
 
 def _at_least(fit: Estimate, status: Array) -> Estimate:

@@ -51,7 +51,9 @@ class Panel(NamedTuple):
     def components(self) -> Components:
         (error, cov1), (cov2, cov3) = _on_and_off(self.own), _on_and_off(self.shared)
         interaction = contrast_part(self.spread) - (error - cov1) + (cov2 - cov3)
-        return Components(_on_and_off(self.spread)[1] - (cov1 - cov3), interaction, error, cov1, cov2, cov3)
+        return Components(
+            _on_and_off(self.spread)[1] - (cov1 - cov3), interaction, error, cov1, cov2, cov3
+        )
 
 
 def _on_and_off(matrix: Array) -> tuple[Array, Array]:
@@ -89,18 +91,35 @@ class RandomReaders(Estimate):
         xp, value = namespace(fixed), fixed._moments.value
         identity = xp.eye(len(fixed), dtype=value.dtype)
         scale = fixed._scale._replace(span=0 * value)  # Their intervals are symmetric.
-        start = cls(fixed._moments, scale, None, identity, None, fixed._names, _between=between, _within=within, _df=df + 0 * value[..., :1])
+        start = cls(
+            fixed._moments,
+            scale,
+            None,
+            identity,
+            None,
+            fixed._names,
+            _between=between,
+            _within=within,
+            _df=df + 0 * value[..., :1],
+        )
         return start._derive(value, identity, scale, _scalar=fixed._scalar, _title=fixed._title)
 
     def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> Estimate:
         fit = super()._derive(value, jacobian, scale, **labels)
         xp, bread = namespace(fit), fit._jacobian
-        between, within = (matmul(matmul(bread, part), xp.swapaxes(bread, -1, -2)) for part in (self._between, self._within))
+        between, within = (
+            matmul(matmul(bread, part), xp.swapaxes(bread, -1, -2))
+            for part in (self._between, self._within)
+        )
         variance, df = hillis(diagonal(between), diagonal(within), self._df)
         limit = outer(sqrt(diagonal(within)))
-        varies = variance > 8 * epsilon(variance) * (bread**2 * diagonal(self._between)[..., None, :]).sum(-1)
+        varies = variance > 8 * epsilon(variance) * (
+            bread**2 * diagonal(self._between)[..., None, :]
+        ).sum(-1)
         cov = xp.where(outer(varies), between + xp.clip(within, -limit, limit), 0)
         status = fit._moments.status
-        status = xp.where(status > Status.ZERO_VARIANCE, status, xp.where(varies, 0, int(Status.ZERO_VARIANCE)))
+        status = xp.where(
+            status > Status.ZERO_VARIANCE, status, xp.where(varies, 0, int(Status.ZERO_VARIANCE))
+        )
         moments = Moments(value, cov, df, xp.ones_like(cov), status, fit._moments.omitted)
         return dataclasses.replace(fit, _moments=moments)

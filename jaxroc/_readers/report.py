@@ -1,6 +1,9 @@
-"""A reader study's printout."""
+"""A reader study's printout, and the same results as plain fields."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
 
 from jaxroc._display import Table, degrees, estimates, number, probability
 from jaxroc._estimate import Estimate
@@ -9,39 +12,100 @@ if TYPE_CHECKING:
     from jaxroc._readers import ReaderStudy
 
 
-def with_pvalue(fit: Estimate, level: float, method: str = "auto") -> dict[str, list]:
-    pvalues = [float(entry.test(method=method).pvalue) for entry in fit]
-    return fit.to_dict(level, method) | {"pvalue": pvalues}
+class Report(NamedTuple):
+    study: "ReaderStudy"
+    readers: str
+    cases: str = "random"
+    weights: Any = "equal"
+    level: float = 0.95
+    null: float | None = None
+    alternative: str = "two-sided"
 
+    @property
+    def _compares(self) -> bool:
+        return len(self.study._layout.modalities) > 1
 
-def report(study: "ReaderStudy", readers: str, cases: str = "random", weights: Any = "equal", level: float = 0.95) -> list[Table]:
-    layout, accuracy = study._layout, study.accuracy
-    values, errors = accuracy.value, accuracy.se
-    rows = [
-        [reader, *(f"{number(values[i])} ({number(errors[i])})" for i in entries)]
-        for reader, entries in zip(layout.readers, study._entries.T, strict=True)
-    ]
-    covariance = "jackknife" if study._covariance == "jackknife" else "DeLong-type"
-    notes = [*estimates("", accuracy.to_dict()).notes]
-    if accuracy.omitted.any():
-        notes.append(f"{accuracy.omitted.sum()} reads with no score were left out.")
-    title = f"{accuracy._title} (standard error) by reader and modality; {covariance} covariance"
-    means = study.modalities(readers, cases)
-    tables = [
-        Table(title, ["reader", *layout.modalities], rows, notes),
-        estimates(f"Mean {means._title}", means.to_dict(level), level),
-    ]
-    if len(layout.modalities) > 1:
-        difference, test = study.difference(readers, weights, cases), study.test(readers, cases)
-        table = estimates(difference._title, with_pvalue(difference, level), level, difference.weights)
-        name = f"Obuchowski-Rockette-Hillis F({len(layout.modalities) - 1}, {degrees(test.df)})"
-        name = name if readers == "random" else f"with equal weights, chi-square({degrees(test.df)})"
-        line = f"Equal modalities: {name} = {number(test.statistic)}, p {'' if test.pvalue < 1e-4 else '= '}{probability(test.pvalue)}."
-        tables.append(table._replace(notes=[*table.notes, line]))
-    if layout.standalone is not None:
-        fit = study.standalone(readers)
-        tables.append(estimates(fit._title, with_pvalue(fit, level), level))
-    if len(layout.modalities) > 1 and readers == "random":
-        header = ["reader", "reader by modality", "error", "Cov1", "Cov2", "Cov3"]
-        tables.append(Table("Variance components", header, [[f"{x:.3e}" for x in study.components]]))
-    return tables
+    def _differences(self) -> dict[str, Estimate]:
+        found = {}
+        if self._compares:
+            found["comparisons"] = self.study.difference(self.readers, self.weights, self.cases)
+        if self.study._layout.standalone is not None:
+            found["standalone"] = self.study.standalone(self.readers)
+        return found
+
+    def _tested(self, fit: Estimate) -> dict[str, list]:
+        pvalue = np.ravel(fit.test(self.null, self.alternative).pvalue)
+        return fit.to_dict(self.level) | {"pvalue": pvalue.tolist()}
+
+    def _by_reader(self) -> Table:
+        layout, accuracy = self.study._layout, self.study.accuracy
+        cells = [
+            f"{number(value)} ({number(se)})"
+            for value, se in zip(accuracy.value, accuracy.se, strict=True)
+        ]
+        rows = [
+            [name, *(cells[i] for i in entries)]
+            for name, entries in zip(layout.readers, self.study._entries.T, strict=True)
+        ]
+        notes = [f"Standalone, {accuracy.names[i]}: {cells[i]}." for i in dict(layout.rivals)]
+        notes += estimates("", accuracy.to_dict()).notes
+        if accuracy.omitted.any():
+            notes.append(f"{accuracy.omitted.sum()} reads with no score were left out.")
+        covariance = "jackknife" if self.study._covariance == "jackknife" else "DeLong-type"
+        title = (
+            f"{accuracy._title} (standard error) by reader and modality; {covariance} covariance"
+        )
+        return Table(
+            title, ["reader", *(f"modality {name}" for name in layout.modalities)], rows, notes
+        )
+
+    def _overall(self) -> str:
+        statistic, pvalue, df = self.study.test(self.readers, self.cases)
+        name = (
+            f"Obuchowski-Rockette-Hillis F({len(self.study._layout.modalities) - 1}, {degrees(df)})"
+        )
+        name = (
+            name if self.readers == "random" else f"with equal weights, chi-square({degrees(df)})"
+        )
+        p = f"p = {probability(pvalue)}".replace("= <", "< ")
+        return f"Test of equal modalities: {name} = {number(statistic)}, {p}."
+
+    def tables(self) -> list[Table]:
+        means = self.study.modalities(self.readers, self.cases)
+        tables = [
+            self._by_reader(),
+            estimates(f"Mean {means._title}", means.to_dict(self.level), self.level),
+        ]
+        for kind, fit in self._differences().items():
+            table = estimates(fit._title, self._tested(fit), self.level, fit.weights)
+            notes = [*table.notes, *([self._overall()] if kind == "comparisons" else [])]
+            if self.null or self.alternative != "two-sided":
+                notes.insert(
+                    0,
+                    f"p is for a difference of {self.null or 0:g}, with the alternative {self.alternative!r}.",
+                )
+            tables.append(table._replace(notes=notes))
+        if self._compares and self.readers == "random":
+            header = ["reader", "reader by modality", "error", "Cov1", "Cov2", "Cov3"]
+            tables.append(
+                Table("Variance components", header, [[f"{x:.3e}" for x in self.study.components]])
+            )
+        return tables
+
+    def fields(self, records: Callable[[dict[str, list]], list]) -> dict[str, Any]:
+        study, differences = self.study, self._differences()
+        fields: dict[str, Any] = {
+            "accuracy": records(study.accuracy.to_dict(self.level)),
+            "estimates": records(study.modalities(self.readers, self.cases).to_dict(self.level)),
+            "comparisons": [],
+        }
+        fields |= {kind: records(self._tested(fit)) for kind, fit in differences.items()}
+        if self._compares:
+            fields["test"] = {
+                k: float(x) for k, x in study.test(self.readers, self.cases)._asdict().items()
+            }
+            if self.readers == "random":
+                fields["components"] = {k: float(x) for k, x in study.components._asdict().items()}
+            else:
+                fields["weights"] = np.asarray(differences["comparisons"].weights).tolist()
+        return fields

@@ -46,7 +46,9 @@ class Optimal:
             return
         contrast = np.zeros(0) if is_traced(self.contrast) else np.asarray(self.contrast, float)
         if contrast.ndim != 1 or not np.isfinite(contrast).all() or not contrast.any():
-            raise ValueError("contrast must be a fixed list of numbers, not all zero, such as [1, -1].")
+            raise ValueError(
+                "contrast must be a fixed list of numbers, not all zero, such as [1, -1]."
+            )
         object.__setattr__(self, "contrast", tuple(contrast.tolist()))
 
 
@@ -104,7 +106,9 @@ def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) ->
         def by_visit(values: Array) -> tuple[Array, Array]:
             tally = rows.tally(Placed(values, ones), counted, sample.visit, sample.visits)
             counts = tally.counts.astype(values.dtype)
-            return counts, tally.terms * counts.sum(-1, keepdims=True) + tally.mean[..., None] * counts
+            return counts, tally.terms * counts.sum(-1, keepdims=True) + tally.mean[
+                ..., None
+            ] * counts
 
         counts, sums = by_visit(deviation)
         model = each(moments.by_visit, counts, sums, by_visit(deviation**2)[1])
@@ -113,7 +117,9 @@ def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) ->
         tally = rows.tally(placed, counted)
         counts = tally.counts.astype(tally.terms.dtype)
         size = counts.sum(-1)
-        model = each(moments.exchangeable, counts, tally.terms * size[..., None], tally.variance * size)
+        model = each(
+            moments.exchangeable, counts, tally.terms * size[..., None], tally.variance * size
+        )
     if optimal.covariance == "independent":
         model = model._replace(cross=jnp.zeros_like(model.cross))
 

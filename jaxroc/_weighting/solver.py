@@ -63,7 +63,10 @@ def optimal_shares(blocks: Blocks, fixed_cases: Array | None = None) -> Array:
         angle, low, high, _, steps = state
         first, second = newton(_response(frozen, angle, frozen_cases))
         controls_heavier = second * jnp.cos(angle) > first * jnp.sin(angle)
-        low, high = jnp.where(controls_heavier, angle, low), jnp.where(controls_heavier, high, angle)
+        low, high = (
+            jnp.where(controls_heavier, angle, low),
+            jnp.where(controls_heavier, high, angle),
+        )
         proposal = jnp.arctan2(second, first)
         done = (jnp.abs(proposal - angle) <= tolerance) | (high - low <= tolerance)
         proposal = jnp.where((low < proposal) & (proposal < high), proposal, (low + high) / 2)

@@ -66,7 +66,9 @@ class Clustered(Design):
     def _cuts(self, levels: int) -> Array:
         """Quantiles of the normal distribution that has the scores' mean and variance."""
         distance, p = shift(self.auc).reshape(-1, 1), self.prevalence
-        return p * distance + jnp.sqrt(1 + p * (1 - p) * distance**2) * ndtri(jnp.arange(1, levels) / levels)
+        return p * distance + jnp.sqrt(1 + p * (1 - p) * distance**2) * ndtri(
+            jnp.arange(1, levels) / levels
+        )
 
     @property
     def truth(self) -> Array:
@@ -84,13 +86,17 @@ class Clustered(Design):
         noise = jax.random.normal(key, (1 + len(distance), self.clusters, largest))
         is_case = exchangeable(noise[0], self.status_rho, -1) < ndtri(self.prevalence)
         score = exchangeable(noise[1:], self.rho, -1)
-        score = (exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score) + distance * is_case
+        score = (
+            exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score
+        ) + distance * is_case
         if self.levels is not None:
             score = 1.0 + sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
         cluster, position = np.indices(is_case.shape).reshape(2, -1)
         where = np.ones(cluster.size, bool)
         if isinstance(self.size, tuple):
-            sizes = jax.random.randint(jax.random.fold_in(key, 2**31), (self.clusters,), self.size[0], largest + 1)
+            sizes = jax.random.randint(
+                jax.random.fold_in(key, 2**31), (self.clusters,), self.size[0], largest + 1
+            )
             where = position < sizes[cluster]
         return Draw(is_case.reshape(-1), _markers(score, self.auc), cluster, where, position)
 
@@ -139,7 +145,9 @@ class Longitudinal(Design):
         same = np.eye(xp.asarray(self.auc).size)
         lag = np.abs(np.arange(self.visits + 1) - np.arange(self.visits + 1)[:, None])
         within = self.rho ** (lag if self.correlation == "autoregressive" else np.minimum(lag, 1))
-        between = self.marker_rho * (within if self.correlation == "autoregressive" else 1 + 0 * lag)
+        between = self.marker_rho * (
+            within if self.correlation == "autoregressive" else 1 + 0 * lag
+        )
         return xp.kron(same, within) + xp.kron(1 - same, between)
 
     @property
@@ -156,13 +164,21 @@ class Longitudinal(Design):
         subject, visit = np.indices((self.subjects, self.visits + 1)).reshape(2, -1)
         failure = (jnp.floor(time * self.visits) + 1)[subject]
         is_case = visit == failure
-        score = noise.reshape(self.subjects, -1, self.visits + 1).swapaxes(0, 1).reshape(-1, visit.size)
+        score = (
+            noise.reshape(self.subjects, -1, self.visits + 1).swapaxes(0, 1).reshape(-1, visit.size)
+        )
         score += shift(self.auc).reshape(-1, 1) * is_case
         where = is_case | ((visit < failure) & (visit < self.visits))
         return Draw(is_case, _markers(score, self.auc), subject, where, visit)
 
     @staticmethod
-    def tang(*, subjects: int = 50, means: Any = (2.0, 1.0), rho_case: float = 0.4, rho_control: float = 0.3) -> Design:
+    def tang(
+        *,
+        subjects: int = 50,
+        means: Any = (2.0, 1.0),
+        rho_case: float = 0.4,
+        rho_control: float = 0.3,
+    ) -> Design:
         """Tang et al. (2013), section 4.2: lognormal markers, measured repeatedly at three visits.
 
         There are `subjects` cases, with 2 or 4 repeats a visit, and as many controls, with 5 or 3.
@@ -191,7 +207,9 @@ class _Repeated(Design):
     def sample(self, key: Array) -> Draw:
         early = np.arange(self.subjects) < self.subjects / 2
         repeats = np.concatenate([np.where(early, 2, 4), np.where(early, 5, 3)])
-        subject, visit = np.indices((2 * self.subjects, 3)).reshape(2, -1).repeat(repeats.repeat(3), 1)
+        subject, visit = (
+            np.indices((2 * self.subjects, 3)).reshape(2, -1).repeat(repeats.repeat(3), 1)
+        )
         is_case, means = subject < self.subjects, jnp.asarray(self.means).reshape(-1, 1)
         for_subject, for_row = jax.random.split(key)
         rho = jnp.where(is_case, self.rho_case, self.rho_control)
@@ -237,6 +255,8 @@ class Missing(Design):
         rows = np.arange(self.cases + self.controls)
         is_case, response = rows < self.cases, jnp.asarray(self.response).reshape(-1)
         score = jax.random.normal(for_score, rows.shape) + shift(self.auc) * is_case
-        seen = jax.random.uniform(for_response, rows.shape) < jnp.where(is_case, response[0], response[-1])
+        seen = jax.random.uniform(for_response, rows.shape) < jnp.where(
+            is_case, response[0], response[-1]
+        )
         score = jnp.where(seen, score, jnp.nan)
         return Draw(is_case, score, rows, np.ones_like(is_case), key=jax.random.key_data(spare))

@@ -45,7 +45,9 @@ class Design:
         return [field.name for field in dataclasses.fields(cls) if field.name not in cls._static]
 
     def _flatten(self) -> tuple[list, tuple]:
-        return [getattr(self, n) for n in self._numeric()], tuple(getattr(self, n) for n in self._static)
+        return [getattr(self, n) for n in self._numeric()], tuple(
+            getattr(self, n) for n in self._static
+        )
 
     @classmethod
     def _unflatten(cls, fixed: tuple, leaves: Any) -> Self:
@@ -75,7 +77,10 @@ class Design:
         low, high = map(float, interval[1:-1].split(","))
         for name in names:
             value = np.asarray(getattr(self, name))
-            require(value.ndim <= vector, f"{name} has shape {value.shape}. Give {'numbers in a flat list' if vector else 'one number'}.")
+            require(
+                value.ndim <= vector,
+                f"{name} has shape {value.shape}. Give {'numbers in a flat list' if vector else 'one number'}.",
+            )
             above = value >= low if interval[0] == "[" else value > low
             below = value <= high if interval[-1] == "]" else value < high
             require(above & below, f"{name} is {getattr(self, name)}, but must be in {interval}.")

@@ -59,7 +59,10 @@ class Readers(Design):
         self._within("[0, inf)", "var_reader", "var_reader_modality")
         self._within("[0, 1)", "var_case", "var_case_modality", "var_case_reader", "missing")
         check_exchangeable("lesion_rho", self.lesion_rho, self.lesions)
-        require(self._residual >= 0, "var_case, var_case_modality and var_case_reader must sum to at most 1.")
+        require(
+            self._residual >= 0,
+            "var_case, var_case_modality and var_case_reader must sum to at most 1.",
+        )
 
     @property
     def _residual(self) -> float:
@@ -72,14 +75,18 @@ class Readers(Design):
 
     def sample(self, key: Array) -> Draw:
         """One study, with `reader`, `modality` and `case`."""
-        distance = shift(self.auc).reshape(-1) * jnp.sqrt(1 + self.var_reader + self.var_reader_modality)
+        distance = shift(self.auc).reshape(-1) * jnp.sqrt(
+            1 + self.var_reader + self.var_reader_modality
+        )
         modalities, readers, patients = len(distance), self.readers, self.cases + self.controls
         grid = np.indices((modalities, readers, patients, self.lesions)).reshape(4, -1)
         modality, reader, patient, lesion = grid[:, grid[1] % self.blocks == grid[2] % self.blocks]
         is_case = patient < self.cases
         for_readers, for_cases, for_missing = jax.random.split(key, 3)
         # Index 0 on the modality or reader axis holds the term that all of them share.
-        skill = jax.random.normal(for_readers, (1 + modalities, readers, 2))[:, reader, is_case.astype(int)]
+        skill = jax.random.normal(for_readers, (1 + modalities, readers, 2))[
+            :, reader, is_case.astype(int)
+        ]
         noise = jax.random.normal(for_cases, (1 + modalities, 1 + readers, patients, self.lesions))
         noise = exchangeable(noise, self.lesion_rho, -1)
         terms = [
@@ -90,12 +97,23 @@ class Readers(Design):
             (self.var_case_reader, noise[0, 1 + reader, patient, lesion]),
             (jnp.maximum(self._residual, 0), noise[1 + modality, 1 + reader, patient, lesion]),
         ]
-        score = distance[modality] * is_case + sum(jnp.sqrt(variance) * term for variance, term in terms)
+        score = distance[modality] * is_case + sum(
+            jnp.sqrt(variance) * term for variance, term in terms
+        )
         where = jax.random.uniform(for_missing, score.shape) >= self.missing
-        return Draw(is_case, score, patient, where, None, reader, modality, patient * self.lesions + lesion)
+        return Draw(
+            is_case, score, patient, where, None, reader, modality, patient * self.lesions + lesion
+        )
 
     @staticmethod
-    def tang(*, cases: int = 50, controls: int = 50, means: Any = ((1, 1, 1), (1, 1, 1)), variances: Any = ((1, 1.5, 2), (1, 1.5, 2)), rho: float = 0.2) -> Design:
+    def tang(
+        *,
+        cases: int = 50,
+        controls: int = 50,
+        means: Any = ((1, 1, 1), (1, 1, 1)),
+        variances: Any = ((1, 1.5, 2), (1, 1.5, 2)),
+        rho: float = 0.2,
+    ) -> Design:
         """Tang et al. (2013), section 4.1: fixed readers, with one correlation among all reads.
 
         `means` (of cases; controls have zero) and `variances` have a row for each modality and a
@@ -116,7 +134,9 @@ class _FixedReaders(Design):
     def _check(self) -> None:
         self._counts(2, "cases", "controls")
         shapes = np.ndim(self.means) == 2 and np.shape(self.means) == np.shape(self.variances)
-        require(shapes, "means and variances need a row for each modality and a column for each reader.")
+        require(
+            shapes, "means and variances need a row for each modality and a column for each reader."
+        )
         require(np.asarray(self.variances) > 0, "variances must be positive.")
         check_exchangeable("rho", self.rho, np.size(self.means))
 
@@ -125,7 +145,11 @@ class _FixedReaders(Design):
         return ndtr(jnp.asarray(self.means) / jnp.sqrt(2 * jnp.asarray(self.variances))).mean(-1)
 
     def sample(self, key: Array) -> Draw:
-        means, variances, size = jnp.asarray(self.means), jnp.asarray(self.variances), self.cases + self.controls
+        means, variances, size = (
+            jnp.asarray(self.means),
+            jnp.asarray(self.variances),
+            self.cases + self.controls,
+        )
         modality, reader, case = np.indices((*means.shape, size)).reshape(3, -1)
         noise = exchangeable(jax.random.normal(key, (means.size, size)), self.rho, 0).reshape(-1)
         is_case = case < self.cases

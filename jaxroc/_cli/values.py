@@ -1,0 +1,206 @@
+"""Raw cells as numbers, labels and ids. What is ambiguous is refused, with its row and column."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from jaxroc._cli.files.grid import Cells, fold
+from jaxroc._display import listing
+
+_MISSING = [
+    "",
+    ".",
+    "NA",
+    "na",
+    "Na",
+    "N/A",
+    "n/a",
+    "#N/A",
+    "NaN",
+    "nan",
+    "NAN",
+    "NULL",
+    "null",
+    "<NA>",
+]
+_PAIRS = [
+    ("1", "0"),
+    ("1", "-1"),
+    ("true", "false"),
+    ("yes", "no"),
+    ("y", "n"),
+    ("t", "f"),
+    ("pos", "neg"),
+    ("positive", "negative"),
+]
+
+
+class Ids(NamedTuple):
+    codes: np.ndarray
+    ids: np.ndarray
+
+
+def _pattern(decimal: str, group: str) -> str:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+)"
+    return (
+        rf"(?i)^[+-]?(?:(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:e[+-]?\d+)?|inf|infinity)$"
+    )
+
+
+def _label(text: str) -> str:
+    """A label without its case and spacing, and a number without its trailing zeros."""
+    whole, mark, fraction = fold(text).replace(",", ".").partition(".")
+    return (
+        whole if mark and whole.lstrip("+-").isdecimal() and not fraction.strip("0") else fold(text)
+    )
+
+
+class Values:
+    def __init__(self, cells: Cells, decimal: str | None) -> None:
+        self._cells, self._decimal = cells, decimal
+
+    def _refuse(self, name: str, bad: pl.Series, cause: str, remedy: str) -> None:
+        """`cause` may hold {} for the cell."""
+        at = bad.fill_null(False).arg_true()
+        if len(at):
+            cell = repr(str(self._cells.columns[name][at[0]]).strip()[:60])
+            others = f" (and {len(at) - 1} more)" if len(at) > 1 else ""
+            raise ValueError(
+                f"Row {self._cells.rows[at[0]]}{others}, column {name!r}: {cause.replace('{}', cell, 1)}. {remedy}"
+            )
+
+    def _text(self, name: str) -> pl.Series:
+        """Trimmed, with null for a missing cell."""
+        column = self._cells.columns[name]
+        if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object, pl.Duration):
+            raise ValueError(
+                f"Column {name!r} holds {column.dtype}. Give one number or word in each row."
+            )
+        text = column.cast(pl.String).str.strip_chars()
+        if column.dtype.is_float():
+            text = text.str.strip_suffix(".0")
+        return text.set(text.is_in(_MISSING).fill_null(False), None)
+
+    def numbers(self, name: str, if_missing: str | None) -> np.ndarray:
+        """With NaN for a missing cell, unless there is a remedy to give `if_missing`."""
+        column = self._cells.columns[name]
+        if column.dtype.is_numeric() or column.dtype == pl.Boolean:
+            values = column.cast(pl.Float64).fill_nan(None)
+        else:
+            values = self._parse(name)
+        if if_missing:
+            self._refuse(name, values.is_null(), "the value is missing", if_missing)
+        return values.to_numpy()
+
+    def _parse(self, name: str) -> pl.Series:
+        text = self._text(name)
+        values, separator = text.cast(pl.Float64, strict=False), self._cells.separator
+        plain = values.null_count() == text.null_count()
+        if self._cells.exact is not None:
+            values = values.zip_with(values.is_null(), self._cells.exact[name]).fill_null(values)
+            if plain:
+                return values.fill_nan(None)
+        if plain and separator != ";" and self._decimal != "comma":
+            return values.fill_nan(None)
+
+        text = text.str.replace_many(["\u2212", "\u00a0", "\u202f", "\u2019"], ["-", " ", " ", "'"])
+        words = set(text.drop_nulls().head(1000).str.to_lowercase())
+        for yes, no in _PAIRS[2:]:  # A binary test.
+            if words <= {yes, no} and text.drop_nulls().str.to_lowercase().is_in([yes, no]).all():
+                return (text.str.to_lowercase() == yes).cast(pl.Float64)
+        readings, wrong = {}, {}
+        for mark, (decimal, group) in {"point": ".,", "comma": ",."}.items():
+            wrong[mark] = ~text.str.contains(_pattern(decimal, group))
+            bare = text.str.replace_all(f"[{group} ']", "").str.replace(",", ".", literal=True)
+            readings[mark] = bare.cast(pl.Float64, strict=False)
+        mark = self._decimal or min(wrong, key=lambda one: wrong[one].sum())
+        self._refuse(
+            name,
+            wrong[mark],
+            f"{{}} is not a number with a decimal {mark}",
+            "Replace it with one, or leave the cell empty if it is missing. For a value beyond a "
+            "detection limit, any one number beyond all the measured ones keeps its rank.",
+        )
+        if self._decimal is None and not wrong["point"].any() and not wrong["comma"].any():
+            differ = readings["point"] != readings["comma"]
+            if separator == ";" and not text.str.contains(".", literal=True).any():
+                return readings["comma"]
+            remedy = "Say which is the decimal mark, with --decimal point or --decimal comma."
+            self._refuse(name, differ, "{} may be a fraction or a number of thousands", remedy)
+        return readings[mark] if self._cells.exact is None else values.fill_null(readings[mark])
+
+    def _distinct(self, name: str, what: str) -> tuple[pl.Series, pl.Series]:
+        text = self._text(name)
+        self._refuse(
+            name, text.is_null(), f"the {what} is missing", "Fill it in, or delete the row."
+        )
+        return text, text.unique(maintain_order=True)
+
+    def labels(self, name: str, positive: str | None) -> np.ndarray:
+        """Whether each row is a case."""
+        text, distinct = self._distinct(name, "truth")
+        spellings: dict[str, list[str]] = {}
+        for spelling in distinct.head(1000):
+            spellings.setdefault(_label(spelling), []).append(spelling)
+        if len(spellings) > 2 or len(distinct) > 1000:
+            usual = sorted(spellings.values(), key=lambda one: -text.is_in(one).sum())[:2]
+            cause = f"{{}} is a third label, beside {listing(one[0] for one in usual)}"
+            self._refuse(
+                name,
+                ~text.is_in([s for one in usual for s in one]),
+                cause,
+                "Change it to one of those, or delete the row.",
+            )
+        found = listing(one[0] for one in spellings.values())
+        if len(spellings) < 2:
+            raise ValueError(
+                f"Column {name!r} has only the label {found}. There must be both cases and controls."
+            )
+        known = next((yes for yes, no in _PAIRS if spellings.keys() == {yes, no}), None)
+        chosen = known if positive is None else _label(positive)
+        if chosen not in spellings and known and any(chosen in pair for pair in _PAIRS[:4]):
+            # --positive 1 still holds after a spreadsheet has turned 1 into TRUE.
+            chosen = (
+                known
+                if any(chosen == yes for yes, _ in _PAIRS)
+                else next(s for s in spellings if s != known)
+            )
+        if chosen not in spellings:
+            other = "" if positive is None else f", and not {positive!r}"
+            raise ValueError(
+                f"Column {name!r} has the labels {found}{other}. Say which marks a case, with --positive."
+            )
+        return text.is_in(spellings[chosen]).to_numpy()
+
+    def ids(self, name: str) -> Ids:
+        """Patients or cases. They are text, so 007 is not 7."""
+        text, distinct = self._distinct(name, "id")
+        if distinct.str.to_lowercase().n_unique() < len(distinct):
+            twins = distinct.filter(distinct.str.to_lowercase().is_duplicated()).sort()
+            warnings.warn(
+                f"Column {name!r} has ids that differ only in letter case, such as {twins[0]!r}. They are kept apart.",
+                stacklevel=1,
+            )
+        return Ids(_codes(text, distinct), distinct.to_numpy())
+
+    def groups(self, name: str) -> Ids:
+        """Sites, visits, readers or modalities: in any letter case, sorted as numbers if they are."""
+        text, distinct = self._distinct(name, "value")
+        first: dict[str, str] = {}
+        for spelling in distinct:
+            first.setdefault(fold(spelling), spelling)
+        numbers = pl.Series(list(first)).cast(pl.Float64, strict=False)
+        order = (
+            sorted(first)
+            if numbers.null_count()
+            else [key for _, key in sorted(zip(numbers, first, strict=True))]
+        )
+        position = {key: i for i, key in enumerate(order)}
+        merged = np.array([position[fold(spelling)] for spelling in distinct])
+        return Ids(merged[_codes(text, distinct)], np.array([first[key] for key in order], object))
+
+
+def _codes(text: pl.Series, distinct: pl.Series) -> np.ndarray:
+    return text.replace_strict(distinct, pl.int_range(len(distinct), eager=True)).to_numpy()

@@ -1,0 +1,206 @@
+"""Power and sample size, by simulation."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+from jaxroc._arrays import require
+from jaxroc._auc import auc
+from jaxroc._estimate import Estimate
+from jaxroc._input.checks import count
+from jaxroc._readers import reader_study
+from jaxroc.simulate._sweep import changed, parameters, sweep
+
+_PILOT = 256
+
+
+class Power(NamedTuple):
+    """The share of replicates that reject, its Monte Carlo error, and how many could not be tested."""
+
+    power: float
+    mcse: float
+    failed: int
+
+
+class SampleSize(NamedTuple):
+    """The size found, the design at that size, and its simulated power."""
+
+    size: int
+    design: Any
+    power: float
+    mcse: float
+    failed: int
+
+
+@dataclasses.dataclass(frozen=True)
+class _Usual:
+    """The AUC of one marker or modality, or the first of two minus the second."""
+
+    weighting: Any
+
+    def __call__(self, draw: Any) -> Estimate:
+        shared = {
+            "cluster": draw.cluster,
+            "where": draw.where,
+            "weighting": self.weighting,
+            "nan_policy": "omit",
+        }
+        if getattr(draw, "reader", None) is not None:
+            study = reader_study(
+                draw.y_true,
+                draw.y_score,
+                reader=draw.reader,
+                modality=draw.modality,
+                case=draw.case,
+                **shared,
+            )
+            return study.modalities() if len(study._layout.modalities) == 1 else study.difference()
+        if getattr(self.weighting, "covariance", None) == "visit":
+            shared["visit"] = draw.visit
+        fit = auc(draw.y_true, draw.y_score, **shared)
+        return fit.contrast([1, -1]) if len(fit) == 2 else fit
+
+
+def power(
+    design: Any,
+    *,
+    key: Any,
+    null: float | None = None,
+    alternative: str = "two-sided",
+    alpha: float = 0.05,
+    weighting: Any = "unit",
+    analysis: Callable[[Any], Any] | None = None,
+    replicates: int = 4000,
+    executor: Any = None,
+) -> Power:
+    """The chance that the default test rejects.
+
+    With one marker or modality it tests the AUC, and with two the first minus the second. Readers
+    are random. A replicate that cannot be tested counts as not rejecting.
+
+    Args:
+        design: What to draw from.
+        key: A JAX random key, or an integer seed.
+        null: By default 0.5 for an AUC, and 0 for a difference. For non-inferiority, give minus
+            the margin, with `alternative="greater"`.
+        alternative: `"two-sided"`, `"greater"` or `"less"`.
+        alpha: The test's size.
+        weighting: As in `auc`.
+        analysis: Replaces the AUC: from a data set to one estimate.
+        replicates: How many data sets.
+        executor: As in `replicate`.
+
+    Examples:
+        >>> found = jaxroc.simulate.power(jaxroc.simulate.Clustered(auc=0.8), key=0, replicates=200)
+        >>> found.power, found.failed
+        (1.0, 0)
+    """
+    require(0 < alpha < 1, f"alpha is {alpha!r}, but must be between 0 and 1.")
+    if analysis is not None and weighting != "unit":
+        raise ValueError("weighting applies to the default analysis only. Set it inside yours.")
+    options = {"null": null, "alternative": alternative, "executor": executor, "progress": False}
+    table = sweep(
+        analysis or _Usual(weighting),
+        design,
+        key=key,
+        replicates=replicates,
+        truth=math.nan,
+        level=1 - alpha,
+        **options,
+    )  # type: ignore[arg-type]
+    if len(table["name"]) > 1:
+        raise ValueError(
+            f"Power is for one test, but there are {len(table['name'])} estimates. Pass an analysis= that gives one."
+        )
+    if math.isnan(table["rejection"][0]):
+        raise ValueError("This analysis has no chance value to test against. Give null= a number.")
+    return Power(table["rejection"][0], table["rejection_mcse"][0], table["failed"][0])
+
+
+_simulate_power = power
+
+
+def sample_size(
+    design: Any,
+    *,
+    key: Any,
+    power: float = 0.8,
+    vary: str | None = None,
+    largest: int | None = None,
+    replicates: int = 4000,
+    **test: Any,
+) -> SampleSize:
+    """The smallest size with that power, to within Monte Carlo error.
+
+    The search starts at the design's own size, and each size that it tries compiles once. Other
+    keywords describe the test, as in `simulate.power`.
+
+    Args:
+        design: What to draw from.
+        key: A JAX random key, or an integer seed.
+        power: The power wanted.
+        vary: The parameter to change: by default `"clusters"`, `"subjects"` or `"cases"`, whichever
+            the design has; or `"readers"`. Controls stay in proportion to cases.
+        largest: Where to give up. Default: 100 readers, or 20,000 of anything else.
+        replicates: Data sets for each size near the answer.
+
+    Examples:
+        >>> design = jaxroc.simulate.Clustered(clusters=40, size=2, auc=0.7, rho=0.5)
+        >>> 30 <= jaxroc.simulate.sample_size(design, key=0, replicates=1000).size <= 50
+        True
+    """
+    alpha, known = test.get("alpha", 0.05), parameters(design)
+    require(0 < alpha < power < 1, f"power is {power!r}, but must lie between alpha and 1.")
+    vary = vary or next((name for name in ("clusters", "subjects", "cases") if name in known), "")
+    if not isinstance(known.get(vary), int):
+        raise ValueError(
+            f"vary is {vary!r}. Name a whole-number parameter of {type(design).__name__}."
+        )
+    least = known.get("blocks", 1) * 2
+    smallest = (
+        max(known.get("blocks", 1), 2)
+        if vary == "readers"
+        else 1
+        if vary in ("size", "lesions", "visits")
+        else least
+    )
+    largest = count("largest", largest or (100 if vary == "readers" else 20_000), smallest)
+
+    def resized(size: int) -> Any:
+        if vary == "cases" and "controls" in known:
+            return changed(
+                design,
+                cases=size,
+                controls=max(least, round(size * known["controls"] / known["cases"])),
+            )
+        return changed(design, **{vary: size})
+
+    probit = NormalDist().inv_cdf
+    critical = -probit(alpha / (2 if test.get("alternative", "two-sided") == "two-sided" else 1))
+    noise = math.sqrt(power * (1 - power) / replicates)
+    aim = probit(min(power + noise / 2, (1 + power) / 2))
+    size, too_few, best = min(max(known[vary], smallest), largest), smallest - 1, None
+    while True:
+        found = _simulate_power(resized(size), key=key, replicates=min(_PILOT, replicates), **test)
+        if found.power > power - 4 * math.sqrt(power * (1 - power) / _PILOT):
+            found = _simulate_power(resized(size), key=key, replicates=replicates, **test)
+        if found.power >= power:
+            best = SampleSize(size, resized(size), *found)
+        elif size == largest:
+            raise ValueError(
+                f"A power of {power} is out of reach: with {vary}={largest} it is {found.power:.2f}. "
+                "Check that the true value lies on the alternative's side of the null. Otherwise "
+                "raise largest=, or enlarge another part of the design."
+            )
+        else:
+            too_few = size
+        if best and (best.size - too_few <= max(1, best.size / 100) or best.power <= power + noise):
+            return best
+        # The probit of the power is about linear in the root of the size.
+        signal = max(probit(min(max(found.power, 1e-3), 1 - 1e-4)) + critical, 0.1)
+        factor = min(max(((aim + critical) / signal) ** 2, 1 / 8), 8)
+        ceiling = best.size - 1 if best else largest
+        step = max(1, (ceiling - too_few) // 8 if best else too_few // 100)
+        size = min(max(round(size * factor), too_few + step), ceiling - (step - 1 if best else 0))

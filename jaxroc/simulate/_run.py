@@ -1,0 +1,225 @@
+"""Replicates in compiled batches, on local devices or through an executor."""
+
+import concurrent.futures
+import copy
+import dataclasses
+import functools
+import itertools
+import math
+import numbers
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.sharding import Mesh, PartitionSpec
+
+from jaxroc._arrays import Array
+from jaxroc._input.checks import count
+
+_BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK = 2**18, 256, 8
+
+
+@dataclasses.dataclass(frozen=True)
+class _Frame:
+    """A design without its traced numbers: designs with equal frames share compiled code."""
+
+    structure: Any
+    fixed: tuple  # the other leaves, with None in place of each number
+    fields: tuple[str, ...] | None  # for a dataclass that is not a pytree
+    kind: type
+    example: Any = dataclasses.field(compare=False)
+
+    def fill(self, traced: list) -> Any:
+        rest = iter(traced)
+        tree = self.structure.unflatten(next(rest) if leaf is None else leaf for leaf in self.fixed)
+        if self.fields is None:
+            return tree
+        design = copy.copy(self.example)
+        for name, value in zip(self.fields, tree, strict=True):
+            object.__setattr__(design, name, value)
+        return design
+
+
+def split(design: Any) -> tuple[_Frame, list]:
+    """Floats and arrays are traced. Integers are not, since they often fix shapes."""
+    if isinstance(design, type) or not callable(getattr(design, "sample", None)):
+        raise TypeError(
+            f"{design!r} is not a design. Give an instance that has sample(key), such as Clustered()."
+        )
+    tree, fields = design, None
+    if dataclasses.is_dataclass(design) and jax.tree_util.all_leaves([design]):
+        fields = tuple(field.name for field in dataclasses.fields(design))
+        tree = [getattr(design, name) for name in fields]
+    leaves, structure = jax.tree.flatten(tree)
+    traced = [isinstance(leaf, float | np.floating | np.ndarray | jax.Array) for leaf in leaves]
+    fixed = tuple(None if flag else leaf for leaf, flag in zip(leaves, traced, strict=True))
+    return _Frame(structure, fixed, fields, type(design), design), list(
+        itertools.compress(leaves, traced)
+    )
+
+
+def as_key(key: Any) -> Array:
+    """A typed key from a seed, a typed key or an old-style one."""
+    if isinstance(key, numbers.Integral):
+        return jax.random.key(int(key))
+    typed = isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
+    if not hasattr(key, "dtype") or key.ndim != (not typed):
+        raise TypeError(f"key is {key!r}. Give one key, such as jax.random.key(0), or an integer.")
+    return key if typed else jax.random.wrap_key_data(key)
+
+
+@functools.lru_cache(maxsize=256)
+def _width(frame: _Frame) -> int:
+    """Replicates to a batch. It depends on the design alone, so that rounding does too."""
+    shapes = jax.eval_shape(lambda key: frame.example.sample(key), jax.random.key(0))
+    largest = max(leaf.size for leaf in jax.tree.leaves(shapes))
+    return min(_WIDEST, 2 ** int(math.log2(max(1, _BATCH_VALUES // max(largest, 1)))))
+
+
+@functools.lru_cache(maxsize=64)
+def _program(analysis: Callable, frame: _Frame, width: int, kind: Any, devices: tuple) -> Callable:
+    """Draws and analyses one batch on each device, given each batch's first index."""
+
+    def batch(first: Array, key_data: Array, traced: list) -> Any:
+        design, key = frame.fill(traced), jax.random.wrap_key_data(key_data, impl=kind)
+        indices = first[0] + jnp.arange(width, dtype=jnp.uint32)
+        return jax.vmap(lambda i: analysis(design.sample(jax.random.fold_in(key, i))))(indices)
+
+    if len(devices) == 1:
+        return jax.jit(batch)
+    apart, whole = PartitionSpec("batch"), PartitionSpec()
+    mesh = Mesh(np.array(devices), ("batch",))
+    return jax.jit(
+        jax.shard_map(
+            batch, mesh=mesh, in_specs=(apart, whole, whole), out_specs=apart, check_vma=False
+        )
+    )
+
+
+class Job(NamedTuple):
+    """One design's replicates. It can be pickled for a worker."""
+
+    analysis: Callable
+    design: Any
+    key_data: np.ndarray
+    kind: str
+    width: int
+    x64: bool
+
+    @classmethod
+    def of(cls, analysis: Callable, design: Any, key: Array, batch_size: int | None) -> "Job":
+        frame = split(design)[0]
+        width = _width(frame) if batch_size is None else count("batch_size", batch_size)
+        data, kind = np.asarray(jax.random.key_data(key)), str(jax.random.key_impl(key))
+        return cls(analysis, design, data, kind, width, jnp.result_type(float) == np.float64)
+
+    def chunks(self, replicates: int, chunk_size: int | None) -> list[range]:
+        size = (
+            _BATCHES_TO_A_CHUNK * self.width
+            if chunk_size is None
+            else count("chunk_size", chunk_size)
+        )
+        return [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
+
+    def run(self, chunk: range) -> Any:
+        """The results of those replicates. Each keeps its place in its batch, whatever the chunk."""
+        frame, traced = split(self.design)
+        devices = tuple(jax.local_devices())
+        program = _program(self.analysis, frame, self.width, self.kind, devices)
+        begin, offsets = (
+            chunk.start - chunk.start % self.width,
+            self.width * np.arange(len(devices)),
+        )
+        with jax.enable_x64(self.x64):
+            firsts = range(begin, chunk.stop, self.width * len(devices))
+            parts = [
+                program((first + offsets).astype(np.uint32), self.key_data, traced)
+                for first in firsts
+            ]
+        wanted = slice(chunk.start - begin, chunk.stop - begin)
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[wanted].copy(), *parts)
+
+
+_on_worker: dict[str, Callable] = {}
+
+
+def _work(token: str, job: Job, chunk: range) -> Any:
+    """Unpickling makes a new function for each chunk; the token lets them share compiled code."""
+    analysis = _on_worker.setdefault(token, job.analysis)
+    for stale in list(_on_worker)[:-8]:
+        _on_worker.pop(stale, None)
+    return job._replace(analysis=analysis).run(chunk)
+
+
+def run_chunks(
+    tasks: Iterable[tuple[Any, Job, range]], executor: concurrent.futures.Executor | None
+) -> Iterator[tuple[Any, range, Any]]:
+    """Runs tagged chunks of jobs that share an analysis, and yields results as they finish."""
+    if executor is None:
+        yield from ((tag, chunk, job.run(chunk)) for tag, job, chunk in tasks)
+        return
+    if not isinstance(executor, concurrent.futures.Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
+        )
+    token = uuid.uuid4().hex
+    pending = {executor.submit(_work, token, job, chunk): (tag, chunk) for tag, job, chunk in tasks}
+    try:
+        for future in concurrent.futures.as_completed(pending):
+            yield *pending.pop(future), future.result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def replicate(
+    analysis: Callable[[Any], Any],
+    design: Any,
+    *,
+    key: Any,
+    replicates: int,
+    chunk_size: int | None = None,
+    batch_size: int | None = None,
+    executor: concurrent.futures.Executor | None = None,
+) -> Any:
+    """Stacks `analysis(design.sample(fold_in(key, i)))` for each replicate i, as NumPy arrays.
+
+    Drawing and analysis are compiled together, in the caller's precision, and spread over all
+    local devices. Results do not depend on the chunk size, the devices or the workers.
+
+    Args:
+        analysis: A JAX function from one data set to any pytree. Define it once: each new function
+            object compiles again.
+        design: What to draw from.
+        key: A JAX random key, or an integer seed.
+        replicates: How many data sets.
+        chunk_size: Replicates to a task. Default: eight batches.
+        batch_size: Replicates under one `vmap`, which bounds the memory. By default it holds about
+            250,000 scores. It can change results in the last digit.
+        executor: Runs the chunks, such as a Dask client's `get_executor()`.
+
+    Examples:
+        >>> def analysis(draw):
+        ...     return jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster).value
+        >>> values = jaxroc.simulate.replicate(analysis, jaxroc.simulate.Clustered(), key=0, replicates=500)
+        >>> print(values.shape, f"{values.mean():.1f}")
+        (500,) 0.7
+    """
+    job, replicates = (
+        Job.of(analysis, design, as_key(key), batch_size),
+        count("replicates", replicates),
+    )
+    stacked = None
+    for _, chunk, part in run_chunks(
+        ((None, job, c) for c in job.chunks(replicates, chunk_size)), executor
+    ):
+        if stacked is None:
+            stacked = jax.tree.map(
+                lambda leaf: np.empty((replicates, *leaf.shape[1:]), leaf.dtype), part
+            )
+        for whole, leaf in zip(jax.tree.leaves(stacked), jax.tree.leaves(part), strict=True):
+            whole[chunk.start : chunk.stop] = leaf
+    return stacked

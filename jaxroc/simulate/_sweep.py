@@ -1,0 +1,279 @@
+"""An analysis over a grid of designs, to a tidy table."""
+
+import concurrent.futures
+import dataclasses
+import hashlib
+import itertools
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import Array, choose
+from jaxroc._display import listing
+from jaxroc._inference import tail_area
+from jaxroc._input.checks import count
+from jaxroc._rows import static
+from jaxroc.simulate._checkpoint import Checkpoint
+from jaxroc.simulate._run import Job, as_key, run_chunks
+from jaxroc.simulate._table import SweepTable, summarise
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Outcomes:
+    numbers: Array  # (entries, 5)
+    labels: tuple[tuple[str, str], ...] = static()  # method and name
+
+
+@dataclasses.dataclass(frozen=True)
+class _Scored:
+    """An analysis, reduced to the five numbers that the table needs. Equal ones compile once."""
+
+    analysis: Callable
+    level: float
+    null: float | None
+    alternative: str
+
+    def __call__(self, draw: Any) -> _Outcomes:
+        result = self.analysis(draw)
+        numbers, labels = [], []
+        for method, fit in result.items() if isinstance(result, Mapping) else [("", result)]:
+            if not hasattr(fit, "confidence_interval"):
+                raise TypeError(
+                    f"The analysis gave a {type(fit).__name__}. A sweep needs an Estimate, an "
+                    "empirical likelihood result, or a dict of them; use replicate for anything else."
+                )
+            pvalue = fit.test(self.null, self.alternative).pvalue
+            columns = (
+                fit.value,
+                getattr(fit, "se", jnp.nan),
+                *fit.confidence_interval(self.level),
+                pvalue,
+            )
+            numbers.append(jnp.stack(jnp.broadcast_arrays(*columns), -1).reshape(-1, 5))
+            labels += [(str(method), name) for name in fit.names]
+        return _Outcomes(jnp.concatenate(numbers), tuple(labels))
+
+
+def parameters(design: Any) -> dict[str, Any]:
+    if dataclasses.is_dataclass(design):
+        return {field.name: getattr(design, field.name) for field in dataclasses.fields(design)}
+    return design._asdict() if hasattr(design, "_asdict") else dict(getattr(design, "__dict__", {}))
+
+
+def changed(design: Any, **values: Any) -> Any:
+    known = parameters(design)
+    for name in values.keys() - known.keys():
+        raise ValueError(
+            f"{type(design).__name__} has no parameter {name!r}. It has {listing(known, 20)}."
+        )
+    return (
+        design._replace(**values)
+        if hasattr(design, "_replace")
+        else dataclasses.replace(design, **values)
+    )
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as a number or text, for the table and the checkpoint."""
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        if value.size > 32:
+            return hashlib.sha256(np.asarray(value).tobytes()).hexdigest()[:16]
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return f"({', '.join(str(_plain(item)) for item in value)})"
+    return (
+        value
+        if isinstance(value, int | float | str | None)
+        else getattr(value, "__name__", type(value).__name__)
+    )
+
+
+def _truths(truth: Any, design: Any, labels: Sequence) -> list[float]:
+    truths: list[float] = []
+    for method, entries in itertools.groupby(labels, key=lambda label: label[0]):
+        given = truth.get(method) if isinstance(truth, Mapping) else truth
+        given = np.ravel(
+            design.truth if given is None else given(design) if callable(given) else given
+        )
+        size = len(list(entries))
+        if given.size not in (1, size):
+            raise ValueError(
+                f"There are {given.size} true values for {size} estimates. Say what the analysis "
+                "estimates, as in truth=lambda design: design.truth[0] - design.truth[1]."
+            )
+        truths += np.broadcast_to(given, size).astype(float).tolist()
+    return truths
+
+
+def _verify(store: Checkpoint, job: Job, chunk: range, labels: list, stored: np.ndarray) -> None:
+    """Code cannot be compared, so the analysis is known by what it gives for a few replicates."""
+    fresh = job.run(chunk[: job.width])
+    same = labels == list(map(list, fresh.labels))
+    if same:
+        close = np.isclose(fresh.numbers, stored[: job.width], 1e-3, 1e-6, equal_nan=True)
+        same = (
+            close.all((1, 2)).mean() > 0.95
+        )  # Another machine may round a near tie the other way.
+    if not same:
+        raise store.refusal("this analysis or design gives other results than the stored ones")
+
+
+def sweep(
+    analysis: Callable[[Any], Any],
+    design: Any,
+    grid: Mapping[str, Sequence] | None = None,
+    *,
+    key: Any,
+    replicates: int,
+    truth: Any = None,
+    level: float = 0.95,
+    null: float | None = None,
+    alternative: str = "two-sided",
+    checkpoint: str | os.PathLike | None = None,
+    executor: concurrent.futures.Executor | None = None,
+    progress: bool = True,
+    chunk_size: int | None = None,
+    batch_size: int | None = None,
+) -> SweepTable:
+    """Runs an analysis on each design of a grid, and summarises how it does.
+
+    The result is a dict of columns, with a row for each design, method and entry: the parameters
+    that vary, `truth`, `failed`, and `bias`, `sd`, `mean_se`, `mse`, `coverage`, `length` and
+    `rejection`, each with its Monte Carlo error (`bias_mcse`, and so on). A replicate that fails
+    counts as not covering and not rejecting. Cell c uses `replicate`'s keys for `fold_in(key, c)`.
+
+    Args:
+        analysis: From one data set to an `Estimate` or an empirical likelihood result; or to a
+            dict of them, to compare methods on the same data.
+        design: A design, or a list of them.
+        grid: Values for the design's parameters. Every combination is a cell, the first slowest.
+        key: A JAX random key, or an integer seed.
+        replicates: Data sets in each cell.
+        truth: What the analysis estimates, if not `design.truth`: numbers, a function of the
+            design, or a dict of those by method.
+        level: Of the intervals. Tests reject at `1 - level`.
+        null: For the tests; by default chance, or 0 for a contrast.
+        alternative: For the tests.
+        checkpoint: A folder for finished chunks. The same call then resumes from it.
+        executor: As in `replicate`.
+        progress: Whether to show a progress bar.
+        chunk_size: As in `replicate`.
+        batch_size: As in `replicate`.
+
+    Examples:
+        >>> def analysis(draw):
+        ...     return jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster)
+        >>> design, grid = jaxroc.simulate.Clustered(), {"rho": [0.0, 0.8]}
+        >>> table = jaxroc.simulate.sweep(analysis, design, grid, key=0, replicates=500, progress=False)
+        >>> table["rho"], table["failed"]
+        ([0.0, 0.8], [0, 0])
+    """
+    from tqdm import tqdm
+
+    alpha, replicates, key = 2 * tail_area(level), count("replicates", replicates, 2), as_key(key)
+    choose("alternative", alternative, "two-sided", "greater", "less")
+    grid, bases = dict(grid or {}), [design] if hasattr(design, "sample") else list(design)
+    for name, values in grid.items():
+        if isinstance(values, str) or not hasattr(values, "__len__"):
+            raise TypeError(f"grid[{name!r}] is {values!r}. Give a list of values.")
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    designs = [changed(base, **point) if point else base for base in bases for point in points]
+    if not designs:
+        raise ValueError(
+            "The grid is empty. Give at least one design, and a value for each parameter."
+        )
+    scored = _Scored(analysis, float(level), None if null is None else float(null), alternative)
+    jobs = [
+        Job.of(scored, one, jax.random.fold_in(key, c), batch_size) for c, one in enumerate(designs)
+    ]
+    described = [
+        {name: _plain(value) for name, value in parameters(one).items()} for one in designs
+    ]
+    chunks = [job.chunks(replicates, chunk_size) for job in jobs]
+
+    store = None
+    if checkpoint is not None:
+        settings = {
+            "key": [jobs[0].kind, *jax.random.key_data(key).tolist()],
+            "designs": described,
+            "replicates": replicates,
+            "level": scored.level,
+            "null": scored.null,
+            "alternative": alternative,
+            "x64": jobs[0].x64,
+        }
+        layout = {
+            "chunk_sizes": [len(c[0]) for c in chunks],
+            "batch_sizes": [j.width for j in jobs],
+        }
+        store = Checkpoint(checkpoint, settings, layout)
+        jobs = [
+            job._replace(width=w) for job, w in zip(jobs, store.layout["batch_sizes"], strict=True)
+        ]
+        chunks = [
+            job.chunks(replicates, s)
+            for job, s in zip(jobs, store.layout["chunk_sizes"], strict=True)
+        ]
+
+    rows: list[list[dict]] = [[] for _ in designs]
+    parts: list[dict[int, np.ndarray]] = [{} for _ in designs]
+    with tqdm(total=replicates * len(designs), unit=" replicates", disable=not progress) as bar:
+        for cell, chunk, labels, numbers in _results(jobs, chunks, store, executor):
+            bar.update(len(chunk))
+            truths = (
+                _truths(truth, designs[cell], labels)
+                if not parts[cell] or len(parts[cell]) + 1 == len(chunks[cell])
+                else []
+            )
+            parts[cell][chunk.start] = numbers
+            if len(parts[cell]) == len(chunks[cell]):
+                outcomes = np.concatenate([parts[cell].pop(one.start) for one in chunks[cell]])
+                for i, (method, name) in enumerate(labels):
+                    rows[cell].append(
+                        {"method": method, "name": name}
+                        | summarise(outcomes[:, i], truths[i], alpha)
+                    )
+    return _tabulate(described, list(grid), rows)
+
+
+def _results(
+    jobs: list[Job], chunks: list[list[range]], store: Checkpoint | None, executor: Any
+) -> Iterator[tuple[int, range, Sequence, np.ndarray]]:
+    """Every chunk's outcomes: first those that are stored, and then the rest."""
+    tasks = []
+    for cell, job in enumerate(jobs):
+        verified = False
+        for chunk in chunks[cell]:
+            stored = None if store is None else store.load(cell, chunk)
+            if store is None or stored is None:
+                tasks.append((cell, job, chunk))
+                continue
+            if not verified:
+                _verify(store, job, chunk, *stored)
+            verified = True
+            yield cell, chunk, *stored
+    for cell, chunk, outcomes in run_chunks(tasks, executor):
+        if store is not None:
+            store.save(cell, chunk, outcomes.labels, outcomes.numbers)
+        yield cell, chunk, outcomes.labels, outcomes.numbers
+
+
+def _tabulate(described: list[dict], asked: list[str], rows: list[list[dict]]) -> SweepTable:
+    names = dict.fromkeys([*asked, *(name for one in described for name in one)])
+    varying = [n for n in names if n in asked or len({one.get(n) for one in described}) > 1]
+    measures = [m for m in rows[0][0] if m != "method" or any(row["method"] for row in rows[0])]
+    table = SweepTable()
+    for name in varying:
+        column = [one.get(name) for one, cell in zip(described, rows, strict=True) for _ in cell]
+        mixed = any(isinstance(value, str) for value in column)
+        table[f"design_{name}" if name in measures else name] = (
+            list(map(str, column)) if mixed else column
+        )
+    return SweepTable(
+        table | {name: [row[name] for cell in rows for row in cell] for name in measures}
+    )

@@ -1,0 +1,68 @@
+"""A sweep's summaries, each with its Monte Carlo error (Morris, White and Crowther 2019)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from jaxroc import _display
+
+MEASURES = ("bias", "sd", "mean_se", "mse", "coverage", "length", "rejection")
+
+
+def _mean(values: np.ndarray) -> tuple[float, float]:
+    if len(values) < 2:
+        return float(values[0]) if len(values) else math.nan, math.nan
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def summarise(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, Any]:
+    """`outcomes` has a row for each replicate: value, se, low, high and p-value."""
+    value, se, low, high, pvalue = outcomes.astype(float).T
+    good = np.isfinite(value) & np.isfinite(low) & np.isfinite(high)
+    tested = ~np.isnan(pvalue)
+    failed = ~good | (~tested & tested.any())
+    error, size = value[good] - truth, int(good.sum())
+    sd = sd_error = math.nan
+    if size > 1:
+        variance, variance_error = _mean(
+            (value[good] - value[good].mean()) ** 2 * size / (size - 1)
+        )
+        sd = math.sqrt(variance)
+        sd_error = variance_error / (2 * sd) if sd else 0.0
+    # A failed replicate neither covers nor rejects, so that failures cannot flatter a method.
+    covered = np.where(math.isnan(truth), np.nan, good & (low <= truth) & (truth <= high))
+    rejected = np.where(tested.any() or not good.any(), good & (pvalue < alpha), np.nan)
+    pairs = [
+        _mean(error),
+        (sd, sd_error),
+        _mean(se[good]),
+        _mean(error**2),
+        _mean(covered),
+        _mean((high - low)[good]),
+        _mean(rejected),
+    ]
+    row = {"truth": truth, "replicates": len(value), "failed": int(failed.sum())}
+    for name, (measure, noise) in zip(MEASURES, pairs, strict=True):
+        row |= {name: measure, f"{name}_mcse": noise}
+    return row
+
+
+class SweepTable(_display.Displayed, dict):
+    """A dict of columns, which `pandas.DataFrame` and `polars.DataFrame` accept."""
+
+    def to_dict(self) -> dict[str, list]:
+        return dict(self)
+
+    def _tables(self) -> list[_display.Table]:
+        header = [name for name in self if not name.endswith("_mcse") and name != "replicates"]
+        cells = [
+            [f"{x:.4g}" if isinstance(x, float) else str(x) for x in self[name]] for name in header
+        ]
+        notes = ["Each measure's Monte Carlo error is in a column that ends in _mcse."]
+        if any(self["failed"]):
+            notes.append(
+                "A failed replicate counts as not covering and not rejecting; the other measures omit it."
+            )
+        title = f"Simulation, {self['replicates'][0]} replicates of each design"
+        return [_display.Table(title, header, list(zip(*cells, strict=True)), notes)]
