@@ -14,7 +14,7 @@ from jaxroc._arrays import Array, choose, divide, epsilon, is_traced, numbers, r
 from jaxroc._estimate import Estimate
 from jaxroc._fit import Summary, with_shared_keywords
 from jaxroc._inference import Scale
-from jaxroc._rows import Placed, Rows, static
+from jaxroc._rows import STATIC, Placed, Rows, UntiedRows, anywhere
 
 
 class Average(NamedTuple):
@@ -32,7 +32,7 @@ class _WeightedArea(Summary):
     With `swapped`, the classes change places: u is then the false negative rate.
     """
 
-    swapped: bool = static()
+    swapped: bool = dataclasses.field(metadata=STATIC)
 
     def average(self, start: Array, end: Array) -> Average:
         raise NotImplementedError
@@ -41,6 +41,15 @@ class _WeightedArea(Summary):
         return (0, 1) if self.swapped else (1, 0)
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
+        if isinstance(rows, UntiedRows):
+            return self._place(rows, weight)
+        return jax.lax.cond(
+            anywhere(~rows.ranking.ends_run),
+            lambda: self._place(rows, weight),
+            lambda: self._place(UntiedRows(**vars(rows)), weight),
+        )
+
+    def _place(self, rows: Rows, weight: Array | None) -> Placed:
         start, end, totals = rows.spans(weight)
         mean, by_start, by_end = self.average(start, end)
         # A control moves both ends for the cases below it, and one end for those tied with it.
@@ -66,7 +75,7 @@ def _area_scale(low: Array, high: Array, scale: str) -> Scale:
 class _Partial(_WeightedArea):
     low: Array
     high: Array
-    units: str = static()
+    units: str = dataclasses.field(metadata=STATIC)
 
     def valid(self) -> Array:
         return (self.low >= 0) & (self.low < self.high) & (self.high <= 1)
@@ -78,22 +87,21 @@ class _Partial(_WeightedArea):
         return _area_scale(self.low, self.high, self.units)
 
     def average(self, start: Array, end: Array) -> Average:
-        low, high = self.low, self.high
-        density, width = divide(1, high - low), end - start
+        low, high, near = self.low, self.high, 4 * epsilon(start)
+        length = jnp.where(self.valid(), high - low, 1)
         first, last = (jnp.where(u < low, low, jnp.where(u > high, high, u)) for u in (start, end))
-        inside = divide(last - first, width)
-        beyond = divide(jnp.where(start > high, width, jnp.where(end > high, end - high, 0)), width)
-        middle = (first + last) / 2
-        mean = jnp.where(
-            width > 0, inside * (middle - low) / (high - low) + beyond, (first - low) / (high - low)
-        )
         # On an end of the range, but for rounding, the derivative is that of a central difference.
-        near = 4 * epsilon(start)
-        point = ((start > low - near) & (start < high + near)).astype(start.dtype) / 4
-        point += ((start > low + near) & (start < high - near)).astype(start.dtype) / 4
-        by_start = jnp.where(width > 0, inside * divide(end - middle, width), point)
-        by_end = jnp.where(width > 0, inside * divide(middle - start, width), point)
-        return Average(jnp.where(self.valid(), mean, 0), density * by_start, density * by_end)
+        outer, inner = ((start > low - x) & (start < high + x) for x in (near, -near))
+        half = (outer.astype(start.dtype) + inner) * (0.25 / length)
+        point = Average((first - low) / length, half, half)
+        if start is end:
+            return point
+        width, middle = end - start, (first + last) / 2
+        inside, beyond = divide(last - first, width), jnp.where(start > high, width, end - last)
+        mean = inside * (middle - low) / length + divide(jnp.where(end > high, beyond, 0), width)
+        slope = divide(inside, width * length)
+        run = Average(mean, slope * (end - middle), slope * (middle - start))
+        return Average(*(jnp.where(width > 0, *pair) for pair in zip(run, point, strict=True)))
 
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -102,7 +110,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class _ByDistribution(_WeightedArea):
-    cdf: Callable[[Array], Array] = static()
+    cdf: Callable[[Array], Array] = dataclasses.field(metadata=STATIC)
     witness: Array | None  # A tracer if `cdf` holds any, so that host data takes the JAX way.
 
     def _at(self, u: Array) -> Array:
@@ -135,6 +143,10 @@ class _ByDistribution(_WeightedArea):
         return Scale(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
 
     def average(self, start: Array, end: Array) -> Average:
+        middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)
+        density = jax.jvp(self._at, (middle,), (jnp.ones_like(middle),))[1]
+        if start is end:
+            return Average(self._at(start), density / 2, density / 2)
         grid, integral = self._table(start.dtype)
         steps, width = grid.size - 1, end - start
         first, last = jnp.ceil(start * steps).astype(int), jnp.floor(end * steps).astype(int)
@@ -146,8 +158,6 @@ class _ByDistribution(_WeightedArea):
         mean = divide(area, width, at_start)
 
         # A narrow interval takes the density, since a difference quotient would be all rounding.
-        middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)
-        density = jax.jvp(self._at, (middle,), (jnp.ones_like(middle),))[1]
         wide = jnp.where(width > epsilon(width) ** 0.4, width, 0)
         halves = (divide(rise, wide, density / 2) for rise in (mean - at_start, at_end - mean))
         return Average(mean, *halves)

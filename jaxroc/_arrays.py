@@ -1,6 +1,7 @@
 """Small helpers for code that runs on both NumPy and JAX arrays."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
@@ -34,6 +35,21 @@ def run(function: Callable[..., T], *args: Any) -> T:
         return function(*args)
     with float64():
         return jax.tree.map(np.asarray, function(*args))
+
+
+def compiled_for_jax(*static: str) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """For a function that NumPy can run too. JAX arrays get one program, not one for each step."""
+
+    def decorate(function: Callable[..., T]) -> Callable[..., T]:
+        compiled = jax.jit(function, static_argnames=static, inline=True)
+
+        @functools.wraps(function)
+        def either(*args: Any, **keywords: Any) -> T:
+            return (function if namespace(args, keywords) is np else compiled)(*args, **keywords)
+
+        return either
+
+    return decorate
 
 
 def over_batch(function: Callable, axes: int) -> Callable:

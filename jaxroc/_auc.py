@@ -56,7 +56,7 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
     Examples:
         >>> fit = jaxroc.auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], cluster=list("abcabd"))
         >>> print(f"{fit.value:.4f} {fit.se:.4f}")
-        0.6667 0.2357
+        0.6667 0.2029
     """
     return _fit.estimate(Auc(), "AUC", y_true, y_score, shared)
 

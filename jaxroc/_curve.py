@@ -29,7 +29,7 @@ from jaxroc._fit import Auc, with_shared_keywords
 from jaxroc._input import Labels, Sample
 from jaxroc._names import find
 from jaxroc._points import AtRate, rates
-from jaxroc._rows import Rows, each, static
+from jaxroc._rows import STATIC, Rows, each
 from jaxroc._status import Status
 from jaxroc._weighting import Weighting
 
@@ -121,9 +121,9 @@ class RocCurve(_display.Displayed):
     _curves: tuple[Array, ...]  # each (3, points)
     _controls: Array
     _sample: Sample
-    _labels: Labels = static()
-    _weighting: Weighting = static()
-    _entries: tuple[int, ...] = static()
+    _labels: Labels = dataclasses.field(metadata=STATIC)
+    _weighting: Weighting = dataclasses.field(metadata=STATIC)
+    _entries: tuple[int, ...] = dataclasses.field(metadata=STATIC)
 
     def _out(self, row: int) -> Any:
         parts = tuple(curve[..., row, :] for curve in self._curves)

@@ -12,7 +12,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxroc._arrays import Array, namespace
+from jaxroc._arrays import Array, compiled_for_jax, namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _REACH = 64.0  # The integrand falls by exp(-_REACH / 2) over the range of integration.
@@ -45,6 +45,7 @@ def _tail(z: Array, df: Array) -> Array:
     return half * (heights * xp.asarray(_WEIGHTS, z.dtype)).sum(-1)
 
 
+@compiled_for_jax()
 def t_tail(t: Array, df: Array) -> Array:
     """P(T > t). With infinite df, the normal tail."""
     xp = namespace(t, df)
@@ -63,6 +64,7 @@ def normal_quantile(tail: Array) -> Array:
     return -special(tail).ndtri(tail)
 
 
+@compiled_for_jax()
 def t_quantile(tail: Array, df: Array) -> Array:
     """The t with P(T > t) = tail, for a tail below one half."""
     xp = namespace(tail, df)
@@ -77,6 +79,7 @@ def t_quantile(tail: Array, df: Array) -> Array:
     return z / _growth(-z * z / df)
 
 
+@compiled_for_jax()
 def f_tail(statistic: Array, numerator_df: Array, denominator_df: Array) -> Array:
     """P(F > statistic). With an infinite denominator df, chi-square over its df."""
     xp = namespace(statistic, numerator_df, denominator_df)

@@ -83,7 +83,7 @@ def relative_efficiency(
         ...     controls=range(1, 7), case_rate=0.3, rho_control=0.7, rho_cross=0.6
         ... )
         >>> print(f"{gain.versus_unit:.3f} {gain.versus_cluster:.3f}")
-        0.628 0.641
+        0.621 0.648
     """
     if (cases is None) == (case_rate is None):
         raise ValueError("relative_efficiency needs exactly one of cases= and case_rate=.")
@@ -117,7 +117,8 @@ def relative_efficiency(
         _mean_correlation("rho_cross", rho_cross, m0, m1, same=False),
     ]
     rho = (np.stack(correlations) - rho_between) / (1 - rho_between)
-    model = Model(np.array([[1.0], [case_variance]]), rho[:2], rho[2])
+    variance: Array = np.array([[1.0], [case_variance]])
+    model = Model(variance, rho[:2], rho[2])
     a, b, c = blocks = run(Model.blocks, model, counts)
     require(
         ((a > 0) | (m0 == 0)) & ((c > 0) | (m1 == 0)) & ((a * c > b * b) | (m0 * m1 == 0)),

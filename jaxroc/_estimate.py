@@ -13,6 +13,7 @@ from jaxroc import _display, _inference
 from jaxroc._arrays import (
     Array,
     choose,
+    compiled_for_jax,
     diagonal,
     divide,
     epsilon,
@@ -27,7 +28,7 @@ from jaxroc._arrays import (
 from jaxroc._inference import Interval, Scale, TestResult
 from jaxroc._influence import Influence
 from jaxroc._names import Clusters, Name, describe_contrast, find, named
-from jaxroc._rows import static
+from jaxroc._rows import STATIC
 from jaxroc._status import Status
 
 
@@ -41,6 +42,7 @@ class Moments(NamedTuple):
     status: Array  # (k,)
     omitted: Array  # (k,)
 
+    @compiled_for_jax()
     def carry(self, value: Array, jacobian: Array) -> "Moments":
         """The moments of a function with that value and Jacobian: the delta method."""
         xp = namespace(self, jacobian)
@@ -86,10 +88,10 @@ class Estimate(_display.Displayed):
     _source: Influence | None = None  # None: the covariance is not a sum over clusters.
     _jacobian: Array | None = None  # (k, the source's entries)
     _weights: Array | None = None
-    _names: tuple[Name, ...] = static(default=())
-    _scalar: bool = static(default=False)
-    _title: str = static(default="")
-    _clusters: Clusters | None = static(default=None)
+    _names: tuple[Name, ...] = dataclasses.field(default=(), metadata=STATIC)
+    _scalar: bool = dataclasses.field(default=False, metadata=STATIC)
+    _title: str = dataclasses.field(default="", metadata=STATIC)
+    _clusters: Clusters | None = dataclasses.field(default=None, metadata=STATIC)
 
     def _out(self, entries: Array, nan_from: Status | None = None) -> Array:
         if nan_from is not None:
@@ -180,7 +182,8 @@ class Estimate(_display.Displayed):
                 is the value plus or minus a normal quantile times `se`, cut to the quantity's
                 range, as pROC prints it.
         """
-        ends = _inference.interval(*self._pivot(method), self._scale, level, method == "wald")
+        tail = _inference.tail_area(level)
+        ends = _inference.interval(*self._pivot(method), self._scale, tail, method == "wald")
         return Interval(*(self._out(end, Status.FEW_CLUSTERS) for end in ends))
 
     def _null(self, given: Any) -> Array:
@@ -223,7 +226,7 @@ class Estimate(_display.Displayed):
     def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> "Estimate":
         chained = None if self._jacobian is None else matmul(jacobian, self._jacobian)
         moments = self._moments.carry(value, jacobian)
-        fields = {"_weights": None, **labels}
+        fields: dict[str, Any] = {"_weights": None, **labels}
         return dataclasses.replace(
             self, _moments=moments, _scale=scale, _jacobian=chained, **fields
         )
@@ -305,7 +308,8 @@ class Estimate(_display.Displayed):
                 entries that estimate one thing. They are equal if an entry has no variance.
         """
         xp, (value, cov, *_) = namespace(self._moments, jax.tree.leaves(weights)), self._moments
-        good, trouble = np.True_, Status.NOT_CONVERGED
+        good: Array = np.True_
+        trouble = Status.NOT_CONVERGED
         if isinstance(weights, str):
             choose("weights", weights, "equal", "optimal")
             known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)[..., None, None]
@@ -341,7 +345,8 @@ class Estimate(_display.Displayed):
         wald = method == "wald" and self._source is not None
         result = _inference.joint_test(value, centred._moments.cov, noise, df.min(-1), wald)
         known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)
-        return TestResult(*(xp.where(known, x, np.nan)[()] for x in result[:2]), result.df)
+        statistic, pvalue = (xp.where(known, x, np.nan)[()] for x in result[:2])
+        return TestResult(statistic, pvalue, result.df)
 
     def _take(self, indices: Sequence[int], scalar: bool) -> "Estimate":
         at = np.asarray(indices, int)

@@ -6,7 +6,17 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import Array, choose, diagonal, divide, epsilon, is_traced, matmul, namespace
+from jaxroc._arrays import (
+    Array,
+    choose,
+    compiled_for_jax,
+    diagonal,
+    divide,
+    epsilon,
+    is_traced,
+    matmul,
+    namespace,
+)
 from jaxroc._distributions import f_tail, normal_quantile, t_quantile, t_tail
 
 
@@ -23,8 +33,6 @@ class TestResult(NamedTuple):
     statistic: Array
     pvalue: Array
     df: Array
-
-    __test__ = False  # type: ignore[misc]  # For pytest, in users' test files.
 
 
 class Scale(NamedTuple):
@@ -54,11 +62,9 @@ def _shares(value: Array, se: Array, scale: Scale) -> tuple[Array, Array, Array,
     return share, regular, xp.log(inner) - xp.log1p(-inner), logit_se
 
 
-def interval(
-    value: Array, se: Array, df: Array, scale: Scale, level: Array, wald: bool
-) -> Interval:
-    xp = namespace(value, level)
-    tail = tail_area(level)
+@compiled_for_jax("wald")
+def interval(value: Array, se: Array, df: Array, scale: Scale, tail: Array, wald: bool) -> Interval:
+    xp = namespace(value, tail)
     quantile, z, bounded = t_quantile(tail, df), normal_quantile(tail), scale.span > 0
     share, regular, logit, logit_se = _shares(value, se, scale)
 
@@ -94,6 +100,7 @@ def pvalue(statistic: Array, df: Array, alternative: str) -> Array:
     return t_tail(statistic if alternative == "greater" else -statistic, df)
 
 
+@compiled_for_jax("wald")
 def statistic(value: Array, se: Array, df: Array, scale: Scale, wald: bool) -> tuple[Array, Array]:
     """The pivot that `interval` inverts, at `scale.null`, and its degrees of freedom."""
     xp = namespace(value, scale.null)
@@ -113,6 +120,7 @@ def statistic(value: Array, se: Array, df: Array, scale: Scale, wald: bool) -> t
     return xp.where(bounded, on_range, linear), xp.where(bounded & ~regular, np.inf, df)
 
 
+@compiled_for_jax("wald")
 def joint_test(value: Array, cov: Array, noise: Array, df: Array, wald: bool) -> TestResult:
     """Tests that all values are zero. Variances below `noise` count as zero."""
     xp = namespace(value)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxroc._arrays import Array, diagonal, divide, matmul, namespace, outer, sqrt
 from jaxroc._kernel import cell_totals
-from jaxroc._rows import static
+from jaxroc._rows import STATIC
 
 _CHUNK = 8192
 
@@ -59,7 +59,7 @@ class RowInfluence:
 
     terms: Array  # (markers, n); entries are the groups of each marker in turn
     cell: Array  # alike: 2 * group + is_case, or -1
-    groups: int = static()
+    groups: int = dataclasses.field(metadata=STATIC)
 
     def table(self) -> ClusterInfluence:
         xp = namespace(self.terms)

@@ -35,7 +35,7 @@ def find(names: Sequence[Name], key: str) -> list[int]:
 
 def describe_contrast(coefficients: np.ndarray, names: Sequence[Name]) -> str:
     """Such as 'abr - dpoae'."""
-    involved = sorted(np.flatnonzero(coefficients), key=lambda i: coefficients[i] < 0)
+    involved = sorted(np.flatnonzero(coefficients).tolist(), key=lambda i: coefficients[i] < 0)
     if not 0 < len(involved) <= 4:
         return "contrast"
     text = ""

@@ -14,7 +14,7 @@ from jaxroc._estimate import Estimate
 from jaxroc._fit import Summary, with_shared_keywords
 from jaxroc._inference import Scale
 from jaxroc._kernel import ordered_key
-from jaxroc._rows import Placed, Rows, static
+from jaxroc._rows import STATIC, Placed, Rows
 
 
 def _share_before(rate: Array, start: Array, end: Array) -> Array:
@@ -29,7 +29,7 @@ class AtRate(Summary):
     """ROC(rate). With `swapped` the classes change places, and the rate is of false negatives."""
 
     rate: Array
-    swapped: bool = static()
+    swapped: bool = dataclasses.field(metadata=STATIC)
 
     def valid(self) -> Array:
         return (self.rate > 0) & (self.rate < 1)
@@ -79,7 +79,7 @@ class _AtThreshold(Summary):
     """The share of one class that a threshold calls rightly."""
 
     threshold: Array  # one for each marker, oriented as the scores are
-    swapped: bool = static()
+    swapped: bool = dataclasses.field(metadata=STATIC)
 
     def valid(self) -> Array:
         return ~jnp.isnan(self.threshold).any()

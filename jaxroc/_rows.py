@@ -11,10 +11,7 @@ from jax import Array
 from jaxroc import _kernel
 from jaxroc._arrays import divide
 
-
-def static(**options: Any) -> Any:
-    """A dataclass field that is part of a pytree's structure, not a leaf."""
-    return dataclasses.field(metadata={"static": True}, **options)
+STATIC = {"static": True}  # Marks a dataclass field as part of a pytree's structure, not a leaf.
 
 
 class Placed(NamedTuple):
@@ -47,8 +44,8 @@ class Rows:
     cell: Array  # (n,) 2 * group + is_case, or -1 for an unused row
     cluster: Array | None
     ranking: _kernel.Ranking
-    groups: int = static()
-    clusters: int = static()
+    groups: int = dataclasses.field(metadata=STATIC)
+    clusters: int = dataclasses.field(metadata=STATIC)
 
     @classmethod
     def ranked(
@@ -130,5 +127,30 @@ class Rows:
 
     def from_clusters(self, table: Array) -> Array:
         """Each row's entry in a (groups, 2, clusters) table; any entry for an unused row."""
+        assert self.cluster is not None
         slot = jnp.maximum(self.cell, 0) * self.clusters + self.cluster
         return table.reshape(-1).at[slot].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+@dataclasses.dataclass(frozen=True)
+class UntiedRows(Rows):
+    """Where nothing is tied, each span is a point, and half the sums can be saved."""
+
+    def spans(self, weight: Array | None, own: bool = False) -> tuple[Array, Array, Array]:
+        sums, totals = self.concordant(weight)
+        rate = divide(self.spread(totals) - sums, self.spread(totals))
+        return rate, rate, totals
+
+    def across_spans(self, at_start: Array, at_end: Array) -> Array:
+        return self.concordant(at_start + at_end).sums
+
+
+@jax.custom_batching.custom_vmap
+def anywhere(flags: Array) -> Array:
+    """`any`, over a whole batch too, so that a `cond` on it still runs one branch only."""
+    return flags.any()
+
+
+@anywhere.def_vmap
+def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return anywhere(flags), False

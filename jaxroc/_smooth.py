@@ -1,6 +1,7 @@
 """The AUC with each comparison smoothed, so that it and its variance have gradients."""
 
 import dataclasses
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +14,7 @@ from jaxroc._arrays import Array, choose, namespace, numbers, require
 from jaxroc._estimate import Estimate
 from jaxroc._fit import Auc, Summary, with_shared_keywords
 from jaxroc._inference import Scale
-from jaxroc._rows import Placed, Rows, static
+from jaxroc._rows import STATIC, Placed, Rows, UntiedRows
 
 _PAIRS_AT_ONCE = 2**20
 _KERNELS = {"logistic": jax.nn.sigmoid, "normal": lambda x: lax.erfc(-x / 2**0.5) / 2}
@@ -42,8 +43,8 @@ def _scan(decay: Array, values: Array, reverse: bool) -> Array:
     return lax.platform_dependent(
         decay,
         values,
-        cpu=lambda *args: sequential_scan(*args, reverse),
-        default=lambda *args: parallel_scan(*args, reverse),
+        cpu=partial(sequential_scan, reverse=reverse),
+        default=partial(parallel_scan, reverse=reverse),
     )
 
 
@@ -86,7 +87,7 @@ def _all_pairs(
 
 
 @dataclasses.dataclass(frozen=True)
-class _SmoothRows(Rows):
+class _SmoothRows(UntiedRows):
     """Rows whose comparisons are smoothed. Nothing is then tied, and areas work on them unchanged."""
 
     bandwidth: Array
@@ -99,21 +100,13 @@ class _SmoothRows(Rows):
             return _laplace(rows, score, weight, self.bandwidth)
         return _all_pairs(rows, score, weight, self.bandwidth, self.kernel)
 
-    def spans(self, weight: Array | None, own: bool = False) -> tuple[Array, Array, Array]:
-        placed = self.concordant(weight)
-        rate = 1 - self.shares(placed)
-        return rate, rate, placed.unit
-
-    def across_spans(self, at_start: Array, at_end: Array) -> Array:
-        return self.concordant(at_start + at_end).sums
-
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Smooth(Summary):
     area: Summary
     bandwidth: Array  # one for each marker
-    kernel: str = static()
+    kernel: str = dataclasses.field(metadata=STATIC)
 
     def place(self, rows: Rows, weight: Array | None) -> Placed:
         bandwidth = jnp.where(self.valid(), self.bandwidth, 1)

@@ -16,7 +16,7 @@ from jaxroc._input import Sample
 from jaxroc._input.checks import Checker, count
 from jaxroc._input.columns import Source
 from jaxroc._names import named
-from jaxroc._rows import static
+from jaxroc._rows import STATIC
 from jaxroc._smooth import Smooth, smoothed
 from jaxroc._status import Status
 from jaxroc._weighting import Optimal, Weighting
@@ -44,8 +44,8 @@ class Combination(_display.Displayed):
     fold: Array
     held_out: Array
     history: Array
-    names: tuple[str, ...] = static(default=())
-    _by_name: bool = static(default=False)
+    names: tuple[str, ...] = dataclasses.field(default=(), metadata=STATIC)
+    _by_name: bool = dataclasses.field(default=False, metadata=STATIC)
 
     def predict(self, features: Any) -> Array:
         """The combined score. A table's columns are found by name, if the fit's had names."""

@@ -1,6 +1,8 @@
 """The `jaxroc` command's arguments. Nothing heavy is imported until they have been read."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -125,6 +127,9 @@ def _parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Runs a command. The exit status is 0, or 2 after an error on standard error."""
     arguments = _parser().parse_args(argv)
+    if argv is None:  # The process is ours. Imports and tracing make many objects and few cycles.
+        gc.set_threshold(1_000_000)
+        atexit.register(gc.freeze)
     from jaxroc._cli.commands import execute
     from jaxroc._display import printable
 

@@ -199,7 +199,7 @@ def _readers(given: Namespace) -> Output:
 
 
 def _size(given: Namespace) -> Output:
-    def options(*names: str) -> dict[str, float]:
+    def options(*names: str) -> dict[str, Any]:
         return {name: getattr(given, name) for name in names if getattr(given, name) is not None}
 
     if len(given.auc) > 2:
@@ -299,7 +299,7 @@ _IN_FLAGS = [
 
 def _in_flags(message: str) -> str:
     """The library's remedies name keywords, and the command's users have flags."""
-    return functools.reduce(lambda text, rule: re.sub(*rule, text), _IN_FLAGS, message)
+    return functools.reduce(lambda text, rule: re.sub(rule[0], rule[1], text), _IN_FLAGS, message)
 
 
 def execute(given: Namespace) -> str:

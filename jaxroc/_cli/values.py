@@ -111,7 +111,7 @@ class Values:
             if words <= {yes, no} and text.drop_nulls().str.to_lowercase().is_in([yes, no]).all():
                 return (text.str.to_lowercase() == yes).cast(pl.Float64)
         readings, wrong = {}, {}
-        for mark, (decimal, group) in {"point": ".,", "comma": ",."}.items():
+        for mark, (decimal, group) in {"point": (".", ","), "comma": (",", ".")}.items():
             wrong[mark] = ~text.str.contains(_pattern(decimal, group))
             bare = text.str.replace_all(f"[{group} ']", "").str.replace(",", ".", literal=True)
             readings[mark] = bare.cast(pl.Float64, strict=False)

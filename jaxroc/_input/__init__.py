@@ -14,7 +14,7 @@ from jaxroc._arrays import Array, choose, is_traced, namespace
 from jaxroc._input.checks import Checker
 from jaxroc._input.columns import Column, Source, factorize
 from jaxroc._names import Clusters, Name
-from jaxroc._rows import Rows, static
+from jaxroc._rows import STATIC, Rows
 from jaxroc._status import Status
 
 MOST_VISITS = 100
@@ -33,12 +33,14 @@ class Sample:
     cluster: Array | None
     visit: Array | None
     status: Array
-    groups: int = static()
-    clusters: int = static()
-    visits: int = static()
-    masked: bool = static()  # whether any row may be unused
-    missing: str = static()  # "none": no NaN in use; "omit"; or "flag": a NaN sets the status
-    jackknife: bool = static(default=False)
+    groups: int = dataclasses.field(metadata=STATIC)
+    clusters: int = dataclasses.field(metadata=STATIC)
+    visits: int = dataclasses.field(metadata=STATIC)
+    masked: bool = dataclasses.field(metadata=STATIC)  # whether any row may be unused
+    missing: str = dataclasses.field(
+        metadata=STATIC
+    )  # "none": no NaN in use; "omit"; or "flag": a NaN sets the status
+    jackknife: bool = dataclasses.field(default=False, metadata=STATIC)
 
     def rows(self, score: Array) -> Rows:
         """One marker's rows, ranked, without those whose score is missing."""

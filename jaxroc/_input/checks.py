@@ -75,6 +75,9 @@ class Checker:
         values = np.asarray(column.values) if self.host else column.values
         if values.dtype == bool and pos_label is None:
             return values
+        if values.dtype == object and self.host and self.keep is not None:
+            if all(isinstance(label, numbers.Real) for label in values[self.keep]):
+                values = np.where(self.keep, values, 0).astype(float)
         text = values.dtype.kind in "OUST"
         if absent is not None and text:
             values = np.where(absent, "", values.astype(object))

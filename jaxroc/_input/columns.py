@@ -1,6 +1,7 @@
 """Arrays, lists, series and tables as plain columns, and ids as integer codes."""
 
 import numbers
+import sys
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -27,12 +28,12 @@ def _wrap(value: Any) -> Any:
     """A narwhals table or series if it is one of those, and otherwise the value itself."""
     if isinstance(value, np.ndarray | jax.Array | list | tuple | range | Mapping | None):
         return value
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     if type(value).__module__.startswith("pyarrow") and hasattr(value, "null_count"):
-        import pyarrow as pa  # type: ignore[import-untyped, import-not-found, unused-ignore]
-
-        value = value if isinstance(value, pa.ChunkedArray) else pa.chunked_array([value])
+        value = value if hasattr(value, "chunks") else sys.modules["pyarrow"].chunked_array([value])
+    if type(value).__module__.startswith("pandas") and hasattr(value, "categories"):
+        value = sys.modules["pandas"].Series(value)
     return nw.from_native(value, allow_series=True, pass_through=True)
 
 
@@ -48,7 +49,7 @@ def _is_missing(value: Any) -> bool:
 
 
 def _from_series(series: Any, ordinal: bool) -> tuple[np.ndarray, np.ndarray | None]:
-    import narwhals as nw
+    import narwhals.stable.v2 as nw
 
     missing = series.is_null().to_numpy().astype(bool) if series.null_count() else None
     known = series if missing is None else series.drop_nulls()

@@ -37,7 +37,7 @@ def _differs(key: Array, size: int, values: Array, keep: Array | None) -> Array:
     xp = namespace(key, values, keep)
     key = key if keep is None else xp.where(keep, key, size)
     if xp is np:
-        table = np.empty(size + 1, values.dtype)
+        table: Array = np.empty(size + 1, values.dtype)
         table[key] = values
     else:
         table = jnp.zeros(size + 1, values.dtype).at[key].set(values)
@@ -62,7 +62,7 @@ def _layout(
             "every case; readers nested in modalities are not covered. Leave that reader or "
             "modality out with where=, or name an algorithm with standalone=."
         )
-    own = [] if name is None else np.flatnonzero(present[:, ~human])
+    own: Any = [] if name is None else np.flatnonzero(present[:, ~human])
     rivals = [
         (int(entry[mine, ~human][0]), position)
         for mine in own

@@ -34,11 +34,15 @@ def backend() -> Literal["native", "xla"]:
 
 
 def _dispatch(on_cpu: Callable, elsewhere: Callable, *args: Any, **static: Any) -> Any:
-    if not native.available():
-        return elsewhere(*args, **static)
-    return lax.platform_dependent(
-        *args, cpu=partial(on_cpu, **static), default=partial(elsewhere, **static)
-    )
+    return _either(on_cpu if native.available() else None, elsewhere, tuple(static.items()), *args)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2), inline=True)  # Traced once for each shape.
+def _either(on_cpu: Callable | None, elsewhere: Callable, static: tuple, *args: Any) -> Any:
+    default = partial(elsewhere, **dict(static))
+    if on_cpu is None:
+        return default(*args)
+    return lax.platform_dependent(*args, cpu=partial(on_cpu, **dict(static)), default=default)
 
 
 def rank(score: Array, cell: Array, groups: int) -> Ranking:

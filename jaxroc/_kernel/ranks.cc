@@ -250,9 +250,9 @@ template <bool kWeighted, typename T>
 bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts, const T* weight,
                int64_t size, int64_t groups, double tie, bool own, T* out, T* totals,
                Threads threads, Workspace& space) {
-  uint32_t top = 0;
-  for (int64_t i = 0; i < size; ++i) top = std::max(top, uint32_t(order[i]));
-  if ((size && top >= size) || starts[0] != 0 || starts[groups] > size ||
+  uint32_t outside = 0;
+  for (int64_t i = 0; i < size; ++i) outside |= uint32_t(order[i]) | (uint32_t(size - 1) - order[i]);
+  if (outside >> 31 || starts[0] != 0 || starts[groups] > size ||
       !std::is_sorted(starts, starts + groups + 1))
     return false;
   double* sums = space.sums.Reserve(size + 2 * groups);
@@ -263,30 +263,30 @@ bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts
     });
   // Sequential, so that rounding is the same on any machine: the weight below, for every row.
   static constexpr double kIs[2][2] = {{1, 0}, {0, 1}};
-  const double share[2] = {1 - tie, tie};
-  const int flip = !own;
   for (int64_t g = 0; g < groups; ++g) {
-    double below[2] = {0, 0};
+    double controls = 0, cases = 0;
     for (int64_t i = starts[g], stop = starts[g + 1]; i < stop;) {
       const int64_t run = i;
-      double controls = below[0], cases = below[1];
+      const double before[2] = {controls, cases};
       do {
         const double w = kWeighted ? sums[i] : 1;
         controls += w * kIs[flags[i] & kCase][0], cases += w * kIs[flags[i] & kCase][1];
       } while (!(flags[i++] & kEndsRun) && i < stop);
-      const double through[2] = {controls, cases};
-      const double result[2] = {(1 - share[0]) * below[flip] + share[0] * through[flip],
-                                (1 - share[1]) * below[!flip] + share[1] * through[!flip]};
-      sums[run] = result[flags[run] & kCase];
-      for (int64_t j = run + 1; j < i; ++j) sums[j] = result[flags[j] & kCase];
-      below[0] = controls, below[1] = cases;
+      if (i == run + 1 && !own) {  // No tie.
+        sums[run] = controls * kIs[flags[run] & kCase][1] + cases * kIs[flags[run] & kCase][0];
+        continue;
+      }
+      const double result[2] = {
+          tie * (own ? before[0] : before[1]) + (1 - tie) * (own ? controls : cases),
+          (1 - tie) * (own ? before[1] : before[0]) + tie * (own ? cases : controls)};
+      for (int64_t j = run; j < i; ++j) sums[j] = result[flags[j] & kCase];
     }
-    for (int c = 0; c < 2; ++c) totals[2 * g + c] = class_total[2 * g + c] = below[c];
+    totals[2 * g] = class_total[2 * g] = controls, totals[2 * g + 1] = class_total[2 * g + 1] = cases;
   }
   threads.Split(size, 4, [=](int64_t i, int64_t end) {
     for (int64_t g = std::upper_bound(starts, starts + groups + 1, i) - starts - 1; g < groups; ++g) {
       if (i == end) return;
-      const double base[2] = {class_total[2 * g + flip], 0}, sign[2] = {-1, 1};  // Controls look up.
+      const double base[2] = {class_total[2 * g + !own], 0}, sign[2] = {-1, 1};  // Controls look up.
       for (const int64_t stop = std::min<int64_t>(end, starts[g + 1]); i < stop; ++i)
         out[order[i]] = base[flags[i] & kCase] + sign[flags[i] & kCase] * sums[i];
     }
@@ -300,43 +300,62 @@ template <bool kWeighted, typename T>
 bool TallySample(const int32_t* cell, const int32_t* cluster, const T* values, const T* unit,
                  const T* weight, int64_t size, uint32_t cells, uint32_t clusters, T* terms,
                  int32_t* counts, T* moments, Threads threads, Workspace& space) {
-  struct Cell { double unit, weight, mean, square; };
-  const size_t slots = size_t{cells} * clusters;
+  // Sums are taken about one of the cell's own values, so that a constant has exactly that mean.
+  struct Cell { double origin, mean, scale; };
+  struct Sum { double weight, first, second; };
+  const size_t slots = size_t{cells} * clusters, lanes = cells < 16 ? 4 : 1;  // To add in parallel.
   constexpr bool kWiden = sizeof(T) < sizeof(double);
-  double* memory = space.sums.Reserve(4 * cells + (kWiden ? slots : 0));
+  double* memory = space.sums.Reserve(3 * (1 + lanes) * cells + (kWiden ? slots : 0));
   Cell* of = reinterpret_cast<Cell*>(memory);
-  double* sums = kWiden ? memory + 4 * cells : reinterpret_cast<double*>(terms);
-  auto each_row = [=](auto&& body) {
-    bool valid = true;
+  Sum* sum = reinterpret_cast<Sum*>(of + cells);
+  double* table = kWiden ? memory + 3 * (1 + lanes) * cells : reinterpret_cast<double*>(terms);
+
+  auto find_moments = [=] {
+    std::fill_n(of, cells, Cell{});
+    std::fill_n(sum, lanes * cells, Sum{});
+    for (int64_t i = 0, found = 0; i < size && found < cells; ++i)
+      if (const uint32_t c = cell[i]; c < cells && !of[c].scale && (!kWeighted || weight[i] > 0))
+        of[c] = {values[i], 0, 1}, ++found;
+    for (int64_t i = 0; i < size; ++i) {
+      const uint32_t c = cell[i];
+      if (c >= cells) continue;
+      const double w = kWeighted ? weight[i] : 1, x = values[i] - of[c].origin;
+      Sum& lane = sum[c * lanes + (i & (lanes - 1))];
+      lane.weight += w, lane.first += w * x, lane.second += w * x * x;
+    }
+    for (uint32_t c = 0; c < cells; ++c) {
+      Sum all{};
+      for (const Sum* s = sum + c * lanes; s < sum + (c + 1) * lanes; ++s)
+        all.weight += s->weight, all.first += s->first, all.second += s->second;
+      const double total = all.weight > 0 ? all.weight : INFINITY, shift = all.first / total;
+      const double divisor = unit[c] > 0 ? unit[c] : INFINITY;
+      of[c].mean = of[c].origin + shift, of[c].scale = 1 / (total * divisor);
+      moments[c] = of[c].mean / divisor;
+      moments[cells + c] = std::max(all.second / total - shift * shift, 0.0) / (divisor * divisor);
+    }
+  };
+  std::atomic<bool> valid{true};
+  auto scatter = [&valid, cell, cluster, values, weight, size, cells, clusters, slots, of, table,
+                  counts](auto to_terms, auto to_counts) {
+    if (to_terms) std::fill_n(table, slots, 0.0);
+    if (to_counts) std::fill_n(counts, slots, 0);
     for (int64_t i = 0; i < size; ++i) {
       const uint32_t c = cell[i], id = cluster ? cluster[i] : i;
       if (c >= cells) continue;
-      if (id < clusters) body(i, of[c], c * size_t{clusters} + id, kWeighted ? weight[i] : 1.0);
-      else valid = false;
+      if (id >= clusters) return valid.store(false);
+      const double w = kWeighted ? weight[i] : 1;
+      const size_t slot = c * size_t{clusters} + id;
+      if (to_terms) table[slot] += w * (values[i] - of[c].mean) * of[c].scale;
+      if (to_counts) counts[slot] += w > 0;
     }
-    return valid;
   };
-  auto add_terms = [=] {
-    for (uint32_t c = 0; c < cells; ++c) of[c] = {unit[c] > 0 ? unit[c] : INFINITY, 0, 0, 0};
-    each_row([=](int64_t i, Cell& c, size_t, double w) { c.weight += w, c.mean += w * (values[i] / c.unit); });
-    for (Cell* c = of; c < of + cells; ++c) {
-      const double total = c->weight;
-      c->mean = total > 0 ? c->mean / total : 0, c->weight = total > 0 ? 1 / total : 0;
-    }
-    std::fill_n(sums, slots, 0.0);
-    each_row([=](int64_t i, Cell& c, size_t slot, double w) {
-      const double deviation = values[i] / c.unit - c.mean, term = w * c.weight * deviation;
-      sums[slot] += term, c.square += term * deviation;
-    });
-    if (kWiden) std::copy_n(sums, slots, terms);
-    for (uint32_t c = 0; c < cells; ++c) moments[c] = of[c].mean, moments[cells + c] = of[c].square;
-  };
-  bool valid = true;
+  constexpr std::true_type kYes;
+  constexpr std::false_type kNo;
   threads.Split(2, 1, [&](int64_t begin, int64_t end) {
-    if (begin == 0) add_terms();
-    if (end < 2) return;
-    std::fill_n(counts, slots, 0);
-    valid = each_row([=](int64_t, Cell&, size_t slot, double w) { counts[slot] += w > 0; });
+    if (begin == 1) return scatter(kNo, kYes);
+    find_moments();
+    end == 1 ? scatter(kYes, kNo) : scatter(kYes, kYes);
+    if (kWiden) std::copy_n(table, slots, terms);
   });
   return valid;
 }

@@ -41,7 +41,9 @@ class Point(NamedTuple):
     inflation: Array  # (2,) each class's variance factor, from imputation or clusters
 
     def _distance(self, threshold: Array) -> Array:
-        return (self.score - threshold) / jnp.where(self.member[1], *self.bandwidth[::-1])
+        return (self.score - threshold) / jnp.where(
+            self.member[1], self.bandwidth[1], self.bandwidth[0]
+        )
 
     def above(self, threshold: Array) -> Array:
         """Each row's smoothed indicator of lying above the threshold."""

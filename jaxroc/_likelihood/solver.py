@@ -43,7 +43,7 @@ def root(function: Callable[[Array], Array], low: Array, high: Array, start: Arr
             )
 
         wide = 2 * (high - low)
-        state = start, low, high, wide, wide, ~(high > low), jnp.array(0)
+        state: tuple[Array, ...] = start, low, high, wide, wide, ~(high > low), jnp.array(0)
         x, *_, done, _ = lax.while_loop(lambda s: ~s[5].all() & (s[6] < _MOST_STEPS), step, state)
         return jnp.where(done, x, jnp.nan)
 

@@ -18,7 +18,7 @@ from jaxroc._input.reads import Layout, read_study
 from jaxroc._names import named
 from jaxroc._readers.anova import Components, Panel, RandomReaders, contrast_part, hillis
 from jaxroc._readers.report import Report
-from jaxroc._rows import static
+from jaxroc._rows import STATIC
 from jaxroc._status import Status
 
 
@@ -32,8 +32,8 @@ class ReaderStudy(_display.Displayed):
     """
 
     accuracy: Estimate
-    _layout: Layout = static()
-    _covariance: str = static()
+    _layout: Layout = dataclasses.field(metadata=STATIC)
+    _covariance: str = dataclasses.field(metadata=STATIC)
 
     @property
     def _entries(self) -> np.ndarray:

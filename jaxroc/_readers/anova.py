@@ -106,7 +106,8 @@ class RandomReaders(Estimate):
 
     def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> Estimate:
         fit = super()._derive(value, jacobian, scale, **labels)
-        xp, bread = namespace(fit), fit._jacobian
+        xp = namespace(fit)
+        bread: Array = fit._jacobian
         between, within = (
             matmul(matmul(bread, part), xp.swapaxes(bread, -1, -2))
             for part in (self._between, self._within)

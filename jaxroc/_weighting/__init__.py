@@ -116,10 +116,7 @@ def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) ->
     else:
         tally = rows.tally(placed, counted)
         counts = tally.counts.astype(tally.terms.dtype)
-        size = counts.sum(-1)
-        model = each(
-            moments.exchangeable, counts, tally.terms * size[..., None], tally.variance * size
-        )
+        model = each(moments.exchangeable, counts, tally.terms, tally.variance)
     if optimal.covariance == "independent":
         model = model._replace(cross=jnp.zeros_like(model.cross))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxroc._arrays import divide, epsilon, matmul, sqrt
+from jaxroc._arrays import divide, epsilon, matmul, outer, sqrt
 from jaxroc._influence import gram
 from jaxroc._weighting.solver import Blocks
 
@@ -41,18 +41,18 @@ class Model(NamedTuple):
         return Model(variance, within, self.cross / jnp.maximum(excess, 1))
 
 
-def exchangeable(counts: Array, sums: Array, squares: Array) -> Model:
+def exchangeable(counts: Array, terms: Array, variance: Array) -> Model:
     """Wu 2019 eq. 10, centred on the class means so that the order of rows cannot matter.
 
     Args:
         counts: (2, clusters) rows of each class.
-        sums: (2, clusters) sums of their centred placements.
-        squares: (2,) sums of the squares.
+        terms: (2, clusters) sums of their centred placements, over the rows in that class.
+        variance: (2,) of those placements.
     """
-    products, pairs, rows = gram(sums), gram(counts), counts.sum(-1)
-    within = divide(jnp.diagonal(products) - squares, (counts * (counts - 1)).sum(-1))
+    pairs, rows = gram(counts), counts.sum(-1)
+    products = gram(terms) * outer(rows)
+    within = divide(jnp.diagonal(products) - rows * variance, jnp.diagonal(pairs) - rows)
     cross = divide(products[0, 1], pairs[0, 1])
-    variance = divide(squares, rows)
     # A control's placement is 1 - U, which turns the sign of the cross term.
     cross = -divide(cross, sqrt(variance[0] * variance[1]))
     return Model(variance[:, None], divide(within, variance)[:, None], cross[None])
@@ -66,7 +66,10 @@ def by_visit(counts: Array, sums: Array, squares: Array) -> Model:
     (2, visits, clusters).
     """
     visits, totals = counts.shape[1], counts.sum(1)
-    pooled = exchangeable(totals, sums.sum(1), squares.sum((1, 2)))
+    rows = totals.sum(-1)
+    pooled = exchangeable(
+        totals, divide(sums.sum(1), rows[:, None]), divide(squares.sum((1, 2)), rows)
+    )
     (controls, cases), cross = pooled.within[:, 0], -pooled.cross[0]
     prior = jnp.clip(jnp.array([[controls, cross], [cross, cases]]), -1, 1)
     prior = prior.repeat(visits, 0).repeat(visits, 1)

@@ -10,7 +10,7 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxroc._arrays import Array, choose, require
 from jaxroc._input.checks import count
-from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, shift
+from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
 
 def _markers(values: Array, auc: Any) -> Array:
@@ -83,14 +83,15 @@ class Clustered(Design):
     def sample(self, key: Array) -> Draw:
         """One data set. Rows beyond a cluster's size are masked by `where`."""
         distance, largest = shift(self.auc).reshape(-1, 1, 1), int(np.max(self.size))
-        noise = jax.random.normal(key, (1 + len(distance), self.clusters, largest))
-        is_case = exchangeable(noise[0], self.status_rho, -1) < ndtri(self.prevalence)
-        score = exchangeable(noise[1:], self.rho, -1)
+        noise = normal(key, (1 + len(distance), largest, self.clusters))  # The long axis last.
+        is_case = exchangeable(noise[0], self.status_rho, -2) < ndtri(self.prevalence)
+        score = exchangeable(noise[1:], self.rho, -2)
         score = (
             exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score
         ) + distance * is_case
         if self.levels is not None:
             score = 1.0 + sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
+        is_case, score = is_case.T, jax.lax.optimization_barrier(score).swapaxes(1, 2)
         cluster, position = np.indices(is_case.shape).reshape(2, -1)
         where = np.ones(cluster.size, bool)
         if isinstance(self.size, tuple):
@@ -159,7 +160,7 @@ class Longitudinal(Design):
         """One data set, with `visit`. Visits that did not happen are masked by `where`."""
         for_time, for_score = jax.random.split(key)
         root = jnp.linalg.cholesky(self._matrix(jnp))
-        noise = jax.random.normal(for_score, (self.subjects, len(root))) @ root.T
+        noise = normal(for_score, (self.subjects, len(root))) @ root.T
         time = jax.random.exponential(for_time, (self.subjects,)) / -jnp.log1p(-self.case_rate)
         subject, visit = np.indices((self.subjects, self.visits + 1)).reshape(2, -1)
         failure = (jnp.floor(time * self.visits) + 1)[subject]
@@ -213,8 +214,8 @@ class _Repeated(Design):
         is_case, means = subject < self.subjects, jnp.asarray(self.means).reshape(-1, 1)
         for_subject, for_row = jax.random.split(key)
         rho = jnp.where(is_case, self.rho_case, self.rho_control)
-        score = jnp.sqrt(rho) * jax.random.normal(for_subject, (2 * self.subjects,))[subject]
-        score += jnp.sqrt(1 - rho) * jax.random.normal(for_row, (len(means), subject.size))
+        score = jnp.sqrt(rho) * normal(for_subject, (2 * self.subjects,))[subject]
+        score += jnp.sqrt(1 - rho) * normal(for_row, (len(means), subject.size))
         score = _markers(jnp.exp(score + means * is_case), self.means)
         return Draw(is_case, score, subject, np.ones_like(is_case), visit)
 
@@ -254,7 +255,7 @@ class Missing(Design):
         for_score, for_response, spare = jax.random.split(key, 3)
         rows = np.arange(self.cases + self.controls)
         is_case, response = rows < self.cases, jnp.asarray(self.response).reshape(-1)
-        score = jax.random.normal(for_score, rows.shape) + shift(self.auc) * is_case
+        score = normal(for_score, rows.shape) + shift(self.auc) * is_case
         seen = jax.random.uniform(for_response, rows.shape) < jnp.where(
             is_case, response[0], response[-1]
         )

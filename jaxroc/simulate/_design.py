@@ -1,6 +1,7 @@
 """What all the built-in designs share."""
 
 import dataclasses
+import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
@@ -84,6 +85,11 @@ class Design:
             above = value >= low if interval[0] == "[" else value > low
             below = value <= high if interval[-1] == "]" else value < high
             require(above & below, f"{name} is {getattr(self, name)}, but must be in {interval}.")
+
+
+def normal(key: Array, shape: tuple[int, ...]) -> Array:
+    """Drawn flat: with several axes, XLA's CPU compiler takes seconds longer over the same values."""
+    return jax.lax.optimization_barrier(jax.random.normal(key, (math.prod(shape),))).reshape(shape)
 
 
 def shift(auc: Any) -> Array:

@@ -100,7 +100,12 @@ def power(
     require(0 < alpha < 1, f"alpha is {alpha!r}, but must be between 0 and 1.")
     if analysis is not None and weighting != "unit":
         raise ValueError("weighting applies to the default analysis only. Set it inside yours.")
-    options = {"null": null, "alternative": alternative, "executor": executor, "progress": False}
+    options: dict[str, Any] = {
+        "null": null,
+        "alternative": alternative,
+        "executor": executor,
+        "progress": False,
+    }
     table = sweep(
         analysis or _Usual(weighting),
         design,
@@ -109,7 +114,7 @@ def power(
         truth=math.nan,
         level=1 - alpha,
         **options,
-    )  # type: ignore[arg-type]
+    )
     if len(table["name"]) > 1:
         raise ValueError(
             f"Power is for one test, but there are {len(table['name'])} estimates. Pass an analysis= that gives one."

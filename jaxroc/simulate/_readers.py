@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 
 from jaxroc._arrays import Array, require
-from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, shift
+from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -84,12 +84,10 @@ class Readers(Design):
         is_case = patient < self.cases
         for_readers, for_cases, for_missing = jax.random.split(key, 3)
         # Index 0 on the modality or reader axis holds the term that all of them share.
-        skill = jax.random.normal(for_readers, (1 + modalities, readers, 2))[
-            :, reader, is_case.astype(int)
-        ]
-        noise = jax.random.normal(for_cases, (1 + modalities, 1 + readers, patients, self.lesions))
+        skill = normal(for_readers, (1 + modalities, readers, 2))[:, reader, is_case.astype(int)]
+        noise = normal(for_cases, (1 + modalities, 1 + readers, patients, self.lesions))
         noise = exchangeable(noise, self.lesion_rho, -1)
-        terms = [
+        terms: list[tuple[Array, Array]] = [
             (self.var_reader, skill[0]),
             (self.var_reader_modality, skill[1 + modality, np.arange(reader.size)]),
             (self.var_case, noise[0, 0, patient, lesion]),
@@ -151,7 +149,7 @@ class _FixedReaders(Design):
             self.cases + self.controls,
         )
         modality, reader, case = np.indices((*means.shape, size)).reshape(3, -1)
-        noise = exchangeable(jax.random.normal(key, (means.size, size)), self.rho, 0).reshape(-1)
+        noise = exchangeable(normal(key, (means.size, size)), self.rho, 0).reshape(-1)
         is_case = case < self.cases
         score = jnp.sqrt(variances)[modality, reader] * noise + means[modality, reader] * is_case
         return Draw(is_case, score, case, np.ones_like(is_case), None, reader, modality, case)

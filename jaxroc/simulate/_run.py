@@ -7,6 +7,8 @@ import functools
 import itertools
 import math
 import numbers
+import os
+import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
@@ -19,7 +21,7 @@ from jax.sharding import Mesh, PartitionSpec
 from jaxroc._arrays import Array
 from jaxroc._input.checks import count
 
-_BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK = 2**18, 256, 8
+_BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK, _THREADS = 2**18, 256, 8, 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,8 +81,20 @@ def _width(frame: _Frame) -> int:
     return min(_WIDEST, 2 ** int(math.log2(max(1, _BATCH_VALUES // max(largest, 1)))))
 
 
+def on_devices(function: Callable, shared_arguments: int = 0) -> Callable:
+    """Compiles a function of one batch, to run on a batch for each local device."""
+    devices = jax.local_devices()
+    if len(devices) == 1:
+        return jax.jit(function)
+    apart, mesh = PartitionSpec("batch"), Mesh(np.array(devices), ("batch",))
+    specs = (apart, *[PartitionSpec()] * shared_arguments)
+    return jax.jit(
+        jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=apart, check_vma=False)
+    )
+
+
 @functools.lru_cache(maxsize=64)
-def _program(analysis: Callable, frame: _Frame, width: int, kind: Any, devices: tuple) -> Callable:
+def _program(analysis: Callable, frame: _Frame, width: int, kind: Any) -> Callable:
     """Draws and analyses one batch on each device, given each batch's first index."""
 
     def batch(first: Array, key_data: Array, traced: list) -> Any:
@@ -88,15 +102,10 @@ def _program(analysis: Callable, frame: _Frame, width: int, kind: Any, devices: 
         indices = first[0] + jnp.arange(width, dtype=jnp.uint32)
         return jax.vmap(lambda i: analysis(design.sample(jax.random.fold_in(key, i))))(indices)
 
-    if len(devices) == 1:
-        return jax.jit(batch)
-    apart, whole = PartitionSpec("batch"), PartitionSpec()
-    mesh = Mesh(np.array(devices), ("batch",))
-    return jax.jit(
-        jax.shard_map(
-            batch, mesh=mesh, in_specs=(apart, whole, whole), out_specs=apart, check_vma=False
-        )
-    )
+    return on_devices(batch, 2)
+
+
+_programs = threading.Lock()
 
 
 class Job(NamedTuple):
@@ -108,6 +117,7 @@ class Job(NamedTuple):
     kind: str
     width: int
     x64: bool
+    finish: Callable | None = None  # Applied to each batch's results.
 
     @classmethod
     def of(cls, analysis: Callable, design: Any, key: Array, batch_size: int | None) -> "Job":
@@ -127,8 +137,9 @@ class Job(NamedTuple):
     def run(self, chunk: range) -> Any:
         """The results of those replicates. Each keeps its place in its batch, whatever the chunk."""
         frame, traced = split(self.design)
-        devices = tuple(jax.local_devices())
-        program = _program(self.analysis, frame, self.width, self.kind, devices)
+        devices = jax.local_devices()
+        with _programs:  # So that threads share one program, which is traced once.
+            program = _program(self.analysis, frame, self.width, self.kind)
         begin, offsets = (
             chunk.start - chunk.start % self.width,
             self.width * np.arange(len(devices)),
@@ -139,6 +150,7 @@ class Job(NamedTuple):
                 program((first + offsets).astype(np.uint32), self.key_data, traced)
                 for first in firsts
             ]
+            parts = parts if self.finish is None else list(map(self.finish, parts))
         wanted = slice(chunk.start - begin, chunk.stop - begin)
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[wanted].copy(), *parts)
 
@@ -159,14 +171,21 @@ def run_chunks(
 ) -> Iterator[tuple[Any, range, Any]]:
     """Runs tagged chunks of jobs that share an analysis, and yields results as they finish."""
     if executor is None:
-        yield from ((tag, chunk, job.run(chunk)) for tag, job, chunk in tasks)
+        # A batch is too small for XLA to keep several cores busy, so chunks run side by side.
+        with concurrent.futures.ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS)) as pool:
+            yield from _finished(pool, Job.run, tasks)
         return
     if not isinstance(executor, concurrent.futures.Executor):
         raise TypeError(
             "executor must be a concurrent.futures.Executor. For Dask, pass client.get_executor()."
         )
-    token = uuid.uuid4().hex
-    pending = {executor.submit(_work, token, job, chunk): (tag, chunk) for tag, job, chunk in tasks}
+    yield from _finished(executor, functools.partial(_work, uuid.uuid4().hex), tasks)
+
+
+def _finished(
+    executor: concurrent.futures.Executor, work: Callable, tasks: Iterable[tuple[Any, Job, range]]
+) -> Iterator[tuple[Any, range, Any]]:
+    pending = {executor.submit(work, job, chunk): (tag, chunk) for tag, job, chunk in tasks}
     try:
         for future in concurrent.futures.as_completed(pending):
             yield *pending.pop(future), future.result()

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 import dataclasses
+import functools
 import hashlib
 import itertools
 import os
@@ -14,49 +15,59 @@ import numpy as np
 
 from jaxroc._arrays import Array, choose
 from jaxroc._display import listing
+from jaxroc._estimate import Estimate
 from jaxroc._inference import tail_area
 from jaxroc._input.checks import count
-from jaxroc._rows import static
+from jaxroc._rows import STATIC
 from jaxroc.simulate._checkpoint import Checkpoint
-from jaxroc.simulate._run import Job, as_key, run_chunks
+from jaxroc.simulate._run import Job, as_key, on_devices, run_chunks, split
 from jaxroc.simulate._table import SweepTable, summarise
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class _Outcomes:
-    numbers: Array  # (entries, 5)
-    labels: tuple[tuple[str, str], ...] = static()  # method and name
+    """A result for each method; once scored, an array of shape (replicates, entries, 5)."""
+
+    results: Any
+    labels: tuple[tuple[str, str], ...] = dataclasses.field(metadata=STATIC)  # method and name
 
 
 @dataclasses.dataclass(frozen=True)
-class _Scored:
-    """An analysis, reduced to the five numbers that the table needs. Equal ones compile once."""
+class _Stripped:
+    """An analysis, without the parts of its results that depend on the sample's size."""
 
     analysis: Callable
-    level: float
-    null: float | None
-    alternative: str
 
     def __call__(self, draw: Any) -> _Outcomes:
         result = self.analysis(draw)
-        numbers, labels = [], []
+        fits, labels = [], []
         for method, fit in result.items() if isinstance(result, Mapping) else [("", result)]:
             if not hasattr(fit, "confidence_interval"):
                 raise TypeError(
                     f"The analysis gave a {type(fit).__name__}. A sweep needs an Estimate, an "
                     "empirical likelihood result, or a dict of them; use replicate for anything else."
                 )
-            pvalue = fit.test(self.null, self.alternative).pvalue
-            columns = (
-                fit.value,
-                getattr(fit, "se", jnp.nan),
-                *fit.confidence_interval(self.level),
-                pvalue,
-            )
-            numbers.append(jnp.stack(jnp.broadcast_arrays(*columns), -1).reshape(-1, 5))
             labels += [(str(method), name) for name in fit.names]
-        return _Outcomes(jnp.concatenate(numbers), tuple(labels))
+            fits.append(Estimate(fit._moments, fit._scale) if isinstance(fit, Estimate) else fit)
+        return _Outcomes(fits, tuple(labels))
+
+
+@functools.lru_cache(maxsize=16)
+def _scorer(level: float, null: float | None, alternative: str) -> Callable:
+    """Compiled apart from the analysis, and so only once for all sizes and methods."""
+
+    def score(fit: Any) -> Array:
+        pvalue = fit.test(null, alternative).pvalue
+        columns = fit.value, getattr(fit, "se", jnp.nan), *fit.confidence_interval(level), pvalue
+        return jnp.stack(jnp.broadcast_arrays(*columns), -1).reshape(-1, 5)
+
+    return on_devices(jax.vmap(score))
+
+
+def _score(test: tuple, outcomes: _Outcomes) -> _Outcomes:
+    scored = [_scorer(*test)(fit) for fit in outcomes.results]
+    return _Outcomes(np.concatenate(scored, axis=1), outcomes.labels)
 
 
 def parameters(design: Any) -> dict[str, Any]:
@@ -115,7 +126,7 @@ def _verify(store: Checkpoint, job: Job, chunk: range, labels: list, stored: np.
     fresh = job.run(chunk[: job.width])
     same = labels == list(map(list, fresh.labels))
     if same:
-        close = np.isclose(fresh.numbers, stored[: job.width], 1e-3, 1e-6, equal_nan=True)
+        close = np.isclose(fresh.results, stored[: job.width], 1e-3, 1e-6, equal_nan=True)
         same = (
             close.all((1, 2)).mean() > 0.95
         )  # Another machine may round a near tie the other way.
@@ -187,10 +198,12 @@ def sweep(
         raise ValueError(
             "The grid is empty. Give at least one design, and a value for each parameter."
         )
-    scored = _Scored(analysis, float(level), None if null is None else float(null), alternative)
+    test = float(level), None if null is None else float(null), alternative
     jobs = [
-        Job.of(scored, one, jax.random.fold_in(key, c), batch_size) for c, one in enumerate(designs)
+        Job.of(_Stripped(analysis), one, jax.random.fold_in(key, c), batch_size)
+        for c, one in enumerate(designs)
     ]
+    jobs = [job._replace(finish=functools.partial(_score, test)) for job in jobs]
     described = [
         {name: _plain(value) for name, value in parameters(one).items()} for one in designs
     ]
@@ -202,8 +215,8 @@ def sweep(
             "key": [jobs[0].kind, *jax.random.key_data(key).tolist()],
             "designs": described,
             "replicates": replicates,
-            "level": scored.level,
-            "null": scored.null,
+            "level": test[0],
+            "null": test[1],
             "alternative": alternative,
             "x64": jobs[0].x64,
         }
@@ -257,10 +270,13 @@ def _results(
                 _verify(store, job, chunk, *stored)
             verified = True
             yield cell, chunk, *stored
+    # One chunk of each shape goes first, so that they compile side by side.
+    leaders = {split(job.design)[0]: (cell, chunk) for cell, job, chunk in reversed(tasks)}.values()
+    tasks.sort(key=lambda task: (task[0], task[2]) not in leaders)
     for cell, chunk, outcomes in run_chunks(tasks, executor):
         if store is not None:
-            store.save(cell, chunk, outcomes.labels, outcomes.numbers)
-        yield cell, chunk, outcomes.labels, outcomes.numbers
+            store.save(cell, chunk, outcomes.labels, outcomes.results)
+        yield cell, chunk, outcomes.labels, outcomes.results
 
 
 def _tabulate(described: list[dict], asked: list[str], rows: list[list[dict]]) -> SweepTable:

@@ -1,0 +1,354 @@
+"""Each function here is one section of the benchmark. All data is simulated."""
+
+import itertools
+import subprocess
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy.special import ndtri
+
+import jaxroc
+from benchmarks import peers
+from benchmarks.timing import fresh, peak_memory, race, ratio, seconds, show
+from jaxroc import simulate
+
+MILLION = 10**6
+
+
+def data(rows):
+    return peers.draw(np.random.default_rng(0), rows // 4, 4)
+
+
+def variance(y, score, estimator="auc", **keywords):
+    def call():
+        with warnings.catch_warnings(action="ignore", category=jaxroc.WeightingWarning):
+            fit = getattr(jaxroc, estimator)(y, score, **keywords)
+        return fit.value, fit.var
+
+    return call
+
+
+def one_auc(rows, who):
+    from sklearn.metrics import roc_auc_score
+
+    y, score, cluster = data(rows)
+    variance(y[:99], score[:99])()  # Starts JAX.
+    if who == "scikit-learn":
+        return lambda: roc_auc_score(y, score)
+    if who == "NumPy":
+        return lambda: peers.clustered_auc(y, score, cluster, rows // 4)
+    return variance(y, score, cluster=cluster, weighting=who)
+
+
+def auc():
+    import scors
+    from sklearn.metrics import roc_auc_score
+
+    for rows, label in ((1000, "1000"), (MILLION, "1 million"), (10 * MILLION, "10 million")):
+        y, score, cluster = data(rows)
+        times = race(
+            3 if rows > MILLION else 9,
+            ours=variance(y, score, cluster=cluster),
+            sklearn=lambda y=y, score=score: roc_auc_score(y, score),
+            scors=lambda y=y, score=score: scors.roc_auc(y, score),
+            numpy=lambda y=y, s=score, c=cluster: peers.clustered_auc(y, s, c, len(y) // 4),
+            optimal=variance(y, score, cluster=cluster, weighting="optimal"),
+        )
+        ratio(
+            f"{label} rows: scikit-learn / jaxroc",
+            times,
+            "sklearn",
+            "ours",
+            least=5 if rows > 1000 else 1,
+        )
+        ratio(
+            f"{label} rows: scors / jaxroc",
+            times,
+            "scors",
+            "ours",
+            least=1 if rows == MILLION else None,
+        )
+        ratio(f"{label} rows: NumPy clustered variance / jaxroc", times, "numpy", "ours")
+        ratio(
+            f"{label} rows: optimal / unit weights",
+            times,
+            "optimal",
+            "ours",
+            most=2.5 if rows > 1000 else None,
+        )
+    y, score, cluster = data(MILLION)
+    order, shuffle = np.argsort(score), np.random.default_rng(1).permutation(MILLION)
+    kinds = {
+        "normal": (y, score, cluster),
+        "lognormal": (y, np.exp(score), cluster),
+        "5-level": (y, score.round().clip(-2, 2), cluster),
+        "sorted": (y[order], score[order], cluster[order]),
+        "shuffled": (y[shuffle], score[shuffle], cluster[shuffle]),
+    }
+    times = race(**{name: variance(y, s, cluster=c) for name, (y, s, c) in kinds.items()})
+    for name in list(kinds)[1:]:
+        ratio(f"1 million rows: {name} / normal scores", times, name, "normal", most=2)
+
+
+def memory():
+    for rows, who in itertools.product((1, 10), ("unit", "optimal", "scikit-learn", "NumPy")):
+        name = f"{who} weights" if who in ("unit", "optimal") else who
+        added = peak_memory(one_auc, rows * MILLION, who)[0] / rows / MILLION
+        show(
+            f"{rows} million rows: peak bytes a row, {name}",
+            added,
+            most=100 if who == "unit" else None,
+        )
+
+
+def batch():
+    rng = np.random.default_rng(0)
+    samples = [peers.draw(rng, 100, 4) for _ in range(2000)]
+
+    def one(y, score, cluster):
+        fit = jaxroc.auc(y, score, cluster=cluster, num_clusters=100)
+        return fit.value, fit.var
+
+    def loop():
+        return [peers.clustered_auc(*sample, 100) for sample in samples]
+
+    with jax.enable_x64(True):
+        arrays, ours = (
+            [jnp.asarray(np.stack(part)) for part in zip(*samples, strict=True)],
+            jax.jit(jax.vmap(one)),
+        )
+        np.testing.assert_allclose(np.transpose(ours(*arrays)), loop(), rtol=1e-9)
+        times = race(ours=lambda: ours(*arrays), numpy=loop)
+    ratio("2000 samples of 400 rows: NumPy loop / jit and vmap", times, "numpy", "ours", least=15)
+
+
+def curve():
+    y, score, cluster = data(MILLION)
+    group = np.random.default_rng(1).integers(10, size=MILLION)
+    for name, ids in (("clustered", cluster), ("independent", None)):
+        times = race(
+            auc=variance(y, score, cluster=ids),
+            partial=variance(y, score, "partial_auc", cluster=ids, fpr=(0, 0.2)),
+            by=variance(y, score, cluster=ids, by=group),
+        )
+        ratio(f"1 million {name} rows: partial_auc / auc", times, "partial", "auc", most=2)
+        ratio(f"1 million {name} rows: 10 groups / none", times, "by", "auc", most=3)
+
+
+def _reads(cases):
+    draw = simulate.Readers(readers=20, cases=cases // 2, controls=cases // 2).sample(
+        jax.random.key(0)
+    )
+    return draw._replace(y_score=np.asarray(draw.y_score, float))
+
+
+def one_study(cases):
+    reads = _reads(cases)
+    ids = {"reader": reads.reader, "modality": reads.modality, "case": reads.case}
+    return lambda: jaxroc.reader_study(reads.y_true, reads.y_score, **ids).test()
+
+
+def readers():
+    from jaxroc._input.columns import factorize
+
+    reads = _reads(10_000)
+    matrix = np.ascontiguousarray(reads.y_score.reshape(40, -1).T)
+    times = race(
+        study=one_study(10_000),
+        auc=variance(reads.y_true[:10_000], matrix),
+        ids=lambda: [factorize(ids) for ids in (reads.reader, reads.modality, reads.case)],
+    )
+    times["rest"] = times["study"] - times["ids"]
+    ratio(
+        "20 readers, 2 modalities, 10,000 cases: study less id encoding / auc on the matrix",
+        times,
+        "rest",
+        "auc",
+        most=3,
+    )
+    for cases in (40_000, 160_000):
+        show(f"{cases:,} cases: peak bytes a read", peak_memory(one_study, cases)[0] / 40 / cases)
+
+
+def one_interval(subjects):
+    y, score, _ = data(subjects)
+    return lambda: jaxroc.el_sensitivity(y, score, fpr=0.3, bandwidth=0.3).confidence_interval()
+
+
+def one_warm_interval(subjects):
+    function = one_interval(subjects)
+    function()
+    return function
+
+
+def likelihood():
+    from tests import plain
+
+    y = np.arange(200) < 100
+    scores = np.random.default_rng(0).standard_normal((500, 200)) + y
+
+    def interval(score):
+        return jaxroc.el_sensitivity(y, score, fpr=0.3, bandwidth=0.3).confidence_interval()
+
+    def scipy():
+        return [plain.el_interval(score[y], score[~y], 0.3, (0.3, 0.3)) for score in scores[:10]]
+
+    with jax.enable_x64(True):
+        ours = jax.jit(jax.vmap(interval))
+        np.testing.assert_allclose(np.transpose(ours(scores))[:10], scipy(), atol=1e-6)
+        times = race(5, ours=lambda: ours(scores), scipy=scipy)
+    times = {"ours": times["ours"] / 500, "scipy": times["scipy"] / 10}
+    ratio(
+        "empirical likelihood interval, 100 + 100: SciPy / vmapped",
+        times,
+        "scipy",
+        "ours",
+        least=50,
+    )
+    times = race(5, small=one_interval(10_000), large=one_interval(100_000))
+    ratio("its time at 100,000 / 10,000 subjects", times, "large", "small")
+    for subjects in (100_000, MILLION):
+        show(
+            f"its peak bytes a subject at {subjects:,}, warm",
+            peak_memory(one_warm_interval, subjects)[0] / subjects,
+        )
+
+
+def _gradient(rows, kernel):
+    y, score, cluster = map(jnp.asarray, data(rows))
+
+    def bound(score, y, cluster):
+        if kernel != "pairs":
+            fit = jaxroc.smooth_auc(
+                y, score, cluster=cluster, num_clusters=rows // 4, bandwidth=0.1, kernel=kernel
+            )
+            return fit.confidence_interval().low
+        gap = (score[:, None] - score) / 0.1
+        tail = jnp.exp(-jnp.abs(gap)) / 2
+        pairs, cases, controls = jnp.where(gap > 0, 1 - tail, tail), y / y.sum(), ~y / (~y).sum()
+        value = cases @ pairs @ controls
+        terms = cases * (pairs @ controls - value) + controls * (cases @ pairs - value)
+        return value - 1.96 * jnp.linalg.norm(jax.ops.segment_sum(terms, cluster, rows // 4))
+
+    compiled = jax.jit(jax.value_and_grad(bound))
+    return lambda: compiled(score, y, cluster)
+
+
+def smooth():
+    from sklearn.metrics import roc_auc_score
+
+    times = race(5, ours=_gradient(8000, "laplace"), pairs=_gradient(8000, "pairs"))
+    ratio(
+        "lower bound and gradient, 8,000 rows, float32: all pairs / Laplace",
+        times,
+        "pairs",
+        "ours",
+        least=100,
+    )
+    y, score, _ = data(MILLION)
+    times = race(5, ours=_gradient(MILLION, "laplace"), sklearn=lambda: roc_auc_score(y, score))
+    ratio("the same at 1 million rows / scikit-learn's AUC alone", times, "ours", "sklearn", most=2)
+    show("its whole process, GB", peak_memory(_gradient, MILLION, "laplace")[1] / 1e9, most=1)
+    show(
+        "logistic kernel's gradient at 50,000 rows: whole process, GB",
+        peak_memory(_gradient, 50_000, "logistic")[1] / 1e9,
+        most=1,
+    )
+
+
+def both_weightings(draw):
+    return {
+        weighting: jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster, weighting=weighting)
+        for weighting in ("unit", "optimal")
+    }
+
+
+TABLE_1 = [
+    *itertools.product((0.5, 0.7), (2, 4, 10), (0, 0.4, 0.8), [None]),
+    *itertools.product([0.7], [4], (0, 0.4, 0.8), [5]),
+]
+
+
+def _table_1():
+    designs = [simulate.Clustered(auc=a, size=m, rho=rho, levels=k) for a, m, rho, k in TABLE_1]
+
+    def ours():
+        return simulate.sweep(both_weightings, designs, key=0, replicates=2000, progress=False)
+
+    def loop():
+        rng = np.random.default_rng(0)
+        for area, size, rho, levels in TABLE_1:
+            for _ in range(2000):
+                peers.both_aucs(*peers.draw(rng, 100, size, 2**0.5 * ndtri(area), rho, levels), 100)
+
+    return {
+        "cold": seconds(ours),
+        "warm": min(seconds(ours), seconds(ours)),
+        "numpy": seconds(loop),
+    }
+
+
+def _value(draw):
+    return jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster).value
+
+
+def many_replicates(replicates):
+    return lambda: simulate.replicate(
+        _value, simulate.Clustered(size=4), key=0, replicates=replicates
+    )
+
+
+def sweep():
+    times = fresh(_table_1)
+    ratio("Wu 2019 Table 1, float32: NumPy loop / sweep, warm", times, "numpy", "warm", least=15)
+    ratio("the same, with compilation", times, "numpy", "cold", least=4)
+    few, many = (peak_memory(many_replicates, n)[1] - 4 * n for n in (10_000, MILLION))
+    show(
+        "peak memory, results aside: 1 million / 10,000 replicates",
+        many / few,
+        detail=f"{many / 1e6:.0f} MB / {few / 1e6:.0f} MB",
+    )
+
+
+def command():
+    import polars as pl
+
+    def call(*arguments):
+        return lambda: subprocess.run(
+            [sys.executable, *map(str, arguments)], check=True, capture_output=True
+        )
+
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {"import": call("-c", "import jax")}
+        for name, rows in (("small", 5000), ("large", MILLION), ("huge", 10 * MILLION)):
+            y, score, cluster = data(rows)
+            frame = pl.DataFrame({"id": cluster, "y": y.astype(int), "score": score})
+            frame.with_columns(id="P" + pl.col("id").cast(str)).write_csv(Path(folder, name))
+            arguments = (
+                "-m",
+                "jaxroc",
+                "auc",
+                Path(folder, name),
+                "--truth",
+                "y",
+                "--score",
+                "score",
+                "--cluster",
+                "id",
+            )
+            calls[name] = call(*arguments)
+            if name == "small":
+                calls["optimal"] = call(*arguments, "--weighting", "optimal")
+        times = race(3, **calls)
+    ratio("command on 5,000 rows / import jax", times, "small", "import", most=3)
+    ratio("the same with optimal weights", times, "optimal", "import", most=3)
+    ratio("command on 1 million rows with text ids / 5,000 rows", times, "large", "small", most=2)
+    ratio("command on 10 million / 1 million rows", times, "huge", "large", most=11.7)
+
+
+SECTIONS = [auc, memory, batch, curve, readers, likelihood, smooth, sweep, command]

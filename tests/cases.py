@@ -1,0 +1,40 @@
+"""Small data sets and checks that several test files use."""
+
+import numpy as np
+from scipy import stats
+
+Y = [1, 1, 1, 0, 0, 0]
+BASE = [2, 4, 6, 1, 3, 5]
+ALT = [3, 5, 6, 1, 2, 4]
+
+
+def clustered(seed=0, rows=120, clusters=35, markers=None, ties=False):
+    """Simulated rows in no order, in clusters of unequal size that hold one class or both."""
+    rng = np.random.default_rng(seed)
+    cluster = rng.integers(clusters, size=rows)
+    y = rng.normal(size=clusters)[cluster] + rng.normal(size=rows) > 0.2
+    shape = (markers or 1,)
+    score = 1.3 * rng.normal(size=(clusters, *shape))[cluster] + rng.normal(size=(rows, *shape))
+    score += 1.2 * y[:, None]
+    score = score.round() if ties else score
+    return y, score if markers else score[:, 0], cluster
+
+
+def close(actual, expected, rtol=1e-9, atol=1e-14):
+    np.testing.assert_allclose(actual, expected, rtol=rtol, atol=atol, equal_nan=False)
+
+
+def central_difference(function, point, direction, step=1e-6):
+    return (function(point + step * direction) - function(point - step * direction)) / (2 * step)
+
+
+def assert_rate(rate, low, high, replicates):
+    """The rate is in that range, give or take three Monte Carlo standard errors."""
+    slack = [3 * np.sqrt(end * (1 - end) / replicates) for end in (low, high)]
+    assert np.all((np.asarray(rate) >= low - slack[0]) & (np.asarray(rate) <= high + slack[1])), (
+        rate
+    )
+
+
+def binormal_roc(auc):
+    return lambda u: stats.norm.cdf(2**0.5 * stats.norm.ppf(auc) + stats.norm.ppf(u))

@@ -1,0 +1,157 @@
+import os
+import re
+import subprocess
+import sys
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import jaxroc
+from jaxroc import _kernel
+from jaxroc._kernel import native, xla
+from tests.cases import close
+
+needs_native = pytest.mark.skipif(jaxroc.backend() != "native", reason="the XLA kernel is in use")
+
+
+def awkward(kind, shape, dtype, rng):
+    normal = rng.normal(size=shape)
+    tiny, huge = np.finfo(dtype).smallest_subnormal, np.finfo(dtype).max
+    return {
+        "normal": lambda: normal,
+        "ties": lambda: normal.round(1),
+        "infinities": lambda: np.where(np.abs(normal) > 1, normal * np.inf, normal),
+        "zeros": lambda: rng.choice([0.0, -0.0, 1.0], shape),
+        "nan": lambda: np.where(normal > 0.5, np.nan, normal),
+        "denormals": lambda: rng.integers(-50, 50, shape) * float(tiny),
+        "skewed": lambda: np.exp(12 * normal),
+        "extremes": lambda: rng.choice([-huge, huge, tiny, 1, 1 + np.finfo(dtype).eps], shape),
+        "constant": lambda: np.ones(shape),
+        "sorted": lambda: np.sort(normal),
+        "reversed": lambda: -np.sort(normal),
+    }[kind]().astype(dtype)
+
+
+KINDS = "normal ties infinities zeros nan denormals skewed extremes constant sorted reversed"
+
+
+@needs_native
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(
+    ("batch", "rows", "groups"),
+    [(1, 0, 1), (1, 1, 2), (300, 250, 3), (1, 70_000, 1), (2, 66_000, 40)],
+)
+def test_native_equals_xla(x64, dtype, batch, rows, groups):
+    def everything(kernel, score, cell, weight, cluster):
+        ranking = kernel.rank(score, cell, groups=groups)
+        options = (weight, 0.5, False), (weight[:0], 0.0, False), (weight, 1.0, True)
+        sums = [kernel.sums(ranking, w, tie=tie, own=own) for w, tie, own in options]
+        tallies = [
+            kernel.tally(cell, cluster, *sums[0], w, clusters=50) for w in (weight, weight[:0])
+        ]
+        return ranking, sums, tallies
+
+    forms = [jax.jit(jax.vmap(lambda *a, k=kernel: everything(k, *a))) for kernel in (native, xla)]
+    rng, shape, tolerance = np.random.default_rng(0), (batch, rows), 200 * np.finfo(dtype).eps
+    for kind in KINDS.split():
+        score = awkward(kind, shape, dtype, rng)
+        cell = np.where(np.isnan(score), -1, rng.integers(-1, 2 * groups, shape)).astype(np.int32)
+        weight = (rng.random(shape) * (rng.random(shape) > 0.1)).astype(dtype)
+        arguments = score, cell, weight, rng.integers(50, size=shape, dtype=np.int32)
+        for ours, theirs in zip(
+            *(jax.tree.leaves(form(*arguments)) for form in forms), strict=True
+        ):
+            if np.issubdtype(ours.dtype, np.integer):
+                np.testing.assert_array_equal(ours, theirs, kind)
+            else:
+                close(ours, theirs, 0, tolerance * np.abs(theirs).max(initial=1))
+
+
+@jax.jit
+def _sums(score, cell, weight):
+    ranking = _kernel.rank(score, cell, 2)
+    return [_kernel.concordant(ranking, weight, 0.5, own)[0] for own in (False, True)]
+
+
+@given(
+    st.lists(
+        st.tuples(st.floats(allow_nan=False), st.integers(-1, 3), st.integers(0, 9)),
+        min_size=24,
+        max_size=24,
+    )
+)
+def test_sums_equal_all_pairs(rows):
+    score, cell, weight = np.array(rows, float).T
+    cell = cell.astype(np.int32)
+    with jax.enable_x64(True):
+        found = _sums(score, cell, weight)
+    beats = (score[:, None] > score) + (score[:, None] == score) / 2
+    pairs = np.where(cell[:, None] % 2, beats, beats.T) * (cell[:, None] >= 0)
+    for sums, partner in zip(found, (cell ^ 1, cell), strict=True):
+        close(sums, (pairs * (partner[:, None] == cell)) @ weight)
+
+
+@needs_native
+def test_the_native_kernel_checks_its_arguments():
+    score, cell = jnp.zeros(4), jnp.zeros(4, jnp.int32)
+    ranking = native.rank(score, cell, groups=1)
+    for call, cause in [
+        (lambda: native.rank(score, cell[:3], groups=1), "mismatched"),
+        (lambda: native.rank(cell, cell, groups=1), "float32 or float64"),
+        (lambda: native.sums(ranking, score[:3], tie=0.5, own=False), "mismatched"),
+        (lambda: native.sums(ranking._replace(order=cell + 4), score, tie=0.5, own=False), "range"),
+        (
+            lambda: native.sums(
+                ranking._replace(starts=jnp.int32([0, 5])), score, tie=0.5, own=False
+            ),
+            "range",
+        ),
+        (lambda: native.tally(cell, cell[:2], score, score[:2], score, clusters=2), "mismatched"),
+        (lambda: native.tally(cell, cell + 2, score, score[:2], score, clusters=2), "range"),
+    ]:
+        with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match=cause):
+            jax.block_until_ready(call())
+
+
+def _variance(y, score, cluster):
+    return jaxroc.auc(y, score, cluster=cluster, weighting="optimal").var
+
+
+def _exported(function, platform):
+    shapes = [jax.ShapeDtypeStruct((1237,), dtype) for dtype in (bool, np.float32, np.int32)]
+    checks = [
+        jax.export.DisabledSafetyCheck.custom_call(f"jaxroc_{x}") for x in ("rank", "sums", "tally")
+    ]
+    return jax.export.export(jax.jit(function), platforms=[platform], disabled_checks=checks)(
+        *shapes
+    ).mlir_module()
+
+
+@pytest.mark.parametrize("platform", ["cuda", "tpu"])
+def test_accelerators_get_no_custom_call_and_no_square_array(platform):
+    def smooth(y, score, cluster):
+        return jax.grad(lambda s: jaxroc.smooth_auc(y, s, cluster=cluster, bandwidth=1.0).se)(score)
+
+    for module in (_exported(_variance, platform), _exported(smooth, platform)):
+        assert "custom_call @jaxroc" not in module
+        assert "stablehlo.sort" in module
+        assert not re.search(r"1237x1237", module)
+
+
+def test_the_cpu_gets_the_kernel_that_backend_names():
+    assert ("custom_call @jaxroc" in _exported(_variance, "cpu")) == (jaxroc.backend() == "native")
+    assert jaxroc.backend() == os.environ.get("JAXROC_BACKEND", jaxroc.backend())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("value", "expected"), [("xla", "xla\n"), ("fast", "Set it to")])
+def test_the_environment_chooses_the_kernel(value, expected):
+    command = [sys.executable, "-c", "import jaxroc; print(jaxroc.backend())"]
+    done = subprocess.run(
+        command, env=os.environ | {"JAXROC_BACKEND": value}, capture_output=True, text=True
+    )
+    assert expected in done.stdout + done.stderr

@@ -1,0 +1,192 @@
+import jax
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+import jaxroc
+from jaxroc import Status, el_auc, el_sensitivity, hot_deck
+from tests import plain
+from tests.cases import BASE, Y, central_difference, close, clustered
+
+KEY = jax.random.key(0)
+y = np.arange(120) < 55
+score = np.random.default_rng(0).normal(size=120) + y
+gappy = np.where(np.random.default_rng(1).random(120) < 0.3, np.nan, score)
+
+
+def test_asah_reference(reference):
+    data = reference("asah")
+    fit = el_sensitivity(data.outcome == "Poor", np.log(data.s100b), fpr=0.2, bandwidth=0.3)
+    close([fit.value, *fit.confidence_interval()], [0.566714, 0.383175, 0.720396], 0, 1e-6)
+
+
+def test_statistic_equals_scipys():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        cases, controls = (
+            rng.normal(1, 1, rng.integers(15, 100)),
+            rng.normal(size=rng.integers(15, 100)),
+        )
+        fpr, bandwidths = rng.choice([0.1, 0.3, 0.5, 0.7]), rng.uniform(0.15, 0.5, 2)
+        truth = np.arange(len(cases) + len(controls)) < len(cases)
+        fit = el_sensitivity(truth, np.r_[cases, controls], fpr=fpr, bandwidth=bandwidths)
+        null = np.clip(fit.value + rng.normal(0, 0.15), 0.02, 0.98)
+        close(
+            fit.test(null).statistic,
+            plain.el_statistic(cases, controls, fpr, null, bandwidths, grid=20),
+            0,
+            1e-6,
+        )
+
+
+def test_the_interval_inverts_the_test_and_the_hull_gives_infinity():
+    fit = el_sensitivity(y, score, fpr=0.3, bandwidth=0.3)
+    low, high = fit.confidence_interval(0.9)
+    close([low, high], plain.el_interval(score[y], score[~y], 0.3, (0.3, 0.3), 0.9), 0, 1e-7)
+    close([fit.test(low).pvalue, fit.test(high, "less").pvalue], [0.1, 0.05], 1e-7)
+    apart = el_sensitivity(y, np.where(y, 0.01, 1) * score, fpr=0.5, bandwidth=(0.001, 0.001))
+    assert not np.isnan(apart.test(0.5).statistic)
+    narrow = el_sensitivity(Y, [1, 1.01, 1.02, 1, 1.01, 1.02], fpr=0.5, bandwidth=1.0)
+    assert narrow.test(0.9)[:2] == fit.test(1)[:2] == (np.inf, 0)
+
+
+def test_hot_deck_draws_within_each_class_and_scales_the_statistic():
+    filled, seen = hot_deck(KEY, y, gappy), ~np.isnan(gappy)
+    close(filled[seen], gappy[seen])
+    assert all(set(filled[rows]) == set(gappy[rows & seen]) for rows in (y, ~y))
+    assert (filled != hot_deck(jax.random.key(1), y, gappy)).any()
+    fit = el_sensitivity(y, gappy, fpr=0.3, bandwidth=(0.3, 0.4), missing="hot_deck", key=KEY)
+    response = seen[y].mean(), seen[~y].mean()
+    close(
+        fit.test(0.5).statistic,
+        plain.el_statistic(filled[y], filled[~y], 0.3, 0.5, (0.3, 0.4), response),
+        0,
+        1e-6,
+    )
+    assert fit.omitted == (~seen).sum()
+
+
+def test_missing_settings_agree_when_nothing_is_missing():
+    raised, omitted, imputed = (
+        el_sensitivity(y, score, fpr=0.3, bandwidth=0.3, missing=m, key=KEY).confidence_interval()
+        for m in ("raise", "omit", "hot_deck")
+    )
+    close([omitted, imputed], [raised, raised])
+
+
+def test_the_default_bandwidth_ignores_units_and_skew(reference):
+    data = reference("pancreas")
+    raw, logged = (
+        el_sensitivity(data.status, s, fpr=0.2) for s in (data.ca199, 1e-3 * np.log(data.ca199))
+    )
+    close(raw.confidence_interval(), logged.confidence_interval())
+    close(
+        raw.confidence_interval(),
+        jaxroc.sensitivity_at(data.status, data.ca199, fpr=0.2).confidence_interval(),
+        0,
+        0.03,
+    )
+
+
+def test_clusters_scale_the_statistic():
+    def statistic(repeats, cluster):
+        return (
+            el_sensitivity(
+                y.repeat(repeats), score.repeat(repeats), fpr=0.3, bandwidth=0.3, cluster=cluster
+            )
+            .test(0.5)
+            .statistic
+        )
+
+    close(statistic(1, np.arange(120)), statistic(1, None))
+    close(statistic(2, np.arange(240) // 2), statistic(1, None), 0.03)
+
+
+def test_a_band_for_several_markers():
+    fit = el_sensitivity(y, {"a": score, "b": -score}, fpr=[0.1, 0.3, 0.6])
+    assert fit.names[1] == "a, fpr=0.3"
+    close(
+        np.transpose(fit.confidence_interval())[1],
+        el_sensitivity(y, score, fpr=0.3).confidence_interval(),
+        1e-7,
+    )
+    assert len(fit.plot(Figure().subplots()).collections) == 2
+
+
+def test_vmap_with_different_gaps_and_the_gradient_of_an_end(x64):
+    def low(score):
+        return (
+            el_sensitivity(y, score, fpr=0.3, bandwidth=0.3, missing="omit")
+            .confidence_interval()
+            .low
+        )
+
+    batch = np.stack([score, gappy, np.where(y, np.nan, score)])
+    values, gradients = jax.jit(jax.vmap(jax.value_and_grad(low)))(batch)
+    seen, direction = ~np.isnan(gappy), np.random.default_rng(2).normal(size=120)
+    close(values[1], plain.el_interval(score[y & seen], score[~y & seen], 0.3, (0.3, 0.3))[0], 1e-6)
+    close(gradients[1] @ direction, central_difference(low, gappy, direction, 1e-5), 1e-5)
+    assert np.isnan(values[2])
+
+
+@pytest.mark.parametrize("bandwidth", [None, 0.3])
+@pytest.mark.parametrize(
+    ("truth", "values", "fpr", "statuses"),
+    [
+        (y, score + 50 * y, 0.2, {Status.OK, Status.ZERO_VARIANCE}),
+        (y, score - 50 * y, 0.2, {Status.OK, Status.ZERO_VARIANCE}),
+        (y, (score > 0.5) * 1.0, 0.2, {Status.OK}),
+        (y, score.round(), 0.2, {Status.OK}),
+        (y, 0 * score, 0.2, {Status.ZERO_VARIANCE}),
+        (y, score, 1e-6, {Status.TOO_EXTREME}),
+        (y, score, 1 - 1e-6, {Status.TOO_EXTREME}),
+        (y, score, 0.02, {Status.OK}),
+        (y, score, 0.98, {Status.OK, Status.ZERO_VARIANCE}),
+        (y[50:60], score[50:60], 0.2, {Status.OK}),
+    ],
+)
+def test_hard_data_gives_an_interval_or_a_reason(truth, values, fpr, statuses, bandwidth):
+    fit = el_sensitivity(truth, values, fpr=fpr, bandwidth=bandwidth)
+    low, high = fit.confidence_interval()
+    assert fit.status in statuses
+    if fit.status == Status.TOO_EXTREME:
+        assert "further from 0 and 1" in " ".join(str(fit).split())
+    else:
+        assert 0 <= low <= fit.value + 1e-12
+        assert fit.value - 1e-12 <= high <= 1
+        assert high - low > 0.03
+
+
+def test_el_auc_equals_refitted_pseudo_values():
+    truth, values, cluster = clustered(ties=True)
+    ids, fit = np.unique(cluster), el_auc(truth, values, cluster=cluster)
+    refits = np.array([plain.placements(truth[cluster != i], values[cluster != i])[0] for i in ids])
+    pseudo = plain.placements(truth, values)[0] + (len(ids) - 1) * (refits.mean() - refits)
+    close(fit.test(0.6).statistic, plain.mean_statistic(pseudo - 0.6))
+    close(
+        [plain.mean_statistic(pseudo - end) for end in fit.confidence_interval()],
+        stats.chi2.ppf(0.95, 1),
+        1e-7,
+    )
+    perfect = el_auc(Y, [4, 5, 6, 1, 2, 3])
+    assert perfect.status is Status.ZERO_VARIANCE
+    assert 0 < perfect.confidence_interval().low < 0.5
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"y_score": [np.nan, *BASE[1:]]}, "missing='omit'"),
+        ({"y_score": [np.nan] * 3 + BASE[3:], "missing": "omit"}, "No case has an observed"),
+        ({"y_score": BASE[:3] + [np.nan] * 3, "missing": "hot_deck", "key": KEY}, "No control"),
+        ({"missing": "hot_deck"}, "key="),
+        ({"missing": "hot_deck", "key": KEY, "cluster": Y}, "breaks up clusters"),
+        ({"bandwidth": 0}, "positive"),
+        ({"bandwidth": 1, "y_score": [np.inf, *BASE[1:]]}, "infinite"),
+        ({"weighting": "optimal"}, "does not support weighting="),
+    ],
+)
+def test_refusals(changes, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        el_sensitivity(**{"y_true": Y, "y_score": BASE, "fpr": 0.5} | changes)

@@ -1,0 +1,291 @@
+import dataclasses
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+import jaxroc
+from jaxroc import simulate
+from jaxroc.simulate import Clustered, Longitudinal, Missing, Readers
+from tests import sweeps
+from tests.cases import assert_rate, close
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return sweeps.run()
+
+
+def test_replicate_uses_one_key_for_each_index():
+    design, key = Clustered(clusters=30), jax.random.key(3)
+    fits = simulate.replicate(sweeps.analysis, design, key=key, replicates=300, chunk_size=7)
+    close(fits.se[299], sweeps.analysis(design.sample(jax.random.fold_in(key, 299))).se, 1e-5)
+    assert (
+        fits.se[:50] == simulate.replicate(sweeps.analysis, design, key=3, replicates=50).se
+    ).all()
+
+
+def test_the_table_equals_summaries_of_the_replicates(expected):
+    key = jax.random.fold_in(jax.random.key(7), 1)
+    fits = simulate.replicate(
+        sweeps.analysis, Clustered(clusters=30, rho=0.6), key=key, replicates=3000
+    )
+    error, (low, high) = fits.value.astype(float) - 0.7, fits.confidence_interval()
+    row = pd.DataFrame(expected).iloc[1]
+    measures = {
+        "bias": error,
+        "mse": error**2,
+        "mean_se": fits.se,
+        "length": high - low,
+        "coverage": (low < 0.7) & (high > 0.7),
+        "rejection": low > 0.5,
+    }
+    for name, values in measures.items():
+        close([row[name], row[f"{name}_mcse"]], [values.mean(), stats.sem(values)], 1e-4)
+    close([row["rho"], row["sd"]], [0.6, error.std(ddof=1)])
+    close(row["sd_mcse"], row["sd"] / 6000**0.5, 0.15)
+
+
+@dataclasses.dataclass(frozen=True)
+class Rare:
+    rows: int
+    prevalence: float
+    truth: float = 0.5
+
+    def sample(self, key):
+        status, score = jax.random.uniform(key, (2, self.rows))
+        return status < self.prevalence, score
+
+
+def test_a_users_design_compiles_once_and_failures_are_counted():
+    traces = []
+
+    def analysis(draw):
+        traces.append(None)
+        return jaxroc.auc(*draw)
+
+    table = simulate.sweep(
+        analysis, Rare(30, 0.5), {"prevalence": [0.05, 0.5]}, key=0, replicates=1000, progress=False
+    )
+    assert len(traces) == 1
+    too_few = stats.binom.cdf(1, 30, 0.05)
+    assert_rate(table["failed"][0] / 1000, too_few, too_few, 1000)
+    assert table["coverage"][0] <= 1 - table["failed"][0] / 1000
+    assert "failed replicate" in str(table)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Clustered(clusters=20_000, size=(1, 4), auc=[0.6, 0.9], rho=0.5, prevalence=0.3, levels=3),
+        Longitudinal(subjects=30_000, auc=0.8),
+        Longitudinal.tang(subjects=5000),
+        Readers(readers=2000, cases=200, controls=200, blocks=50, auc=(0.7, 0.9)),
+        Readers.tang(cases=8000, controls=8000, means=((2, 1, 1), (1, 1, 0))),
+    ],
+    ids=lambda design: type(design).__name__,
+)
+def test_designs_have_their_true_values(design):
+    draw = jax.device_get(jax.jit(design.sample)(jax.random.key(0)))
+    if draw.reader is None:
+        fit = jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster, where=draw.where)
+        close(fit.value, design.truth, 0, 4 * fit.se.max())
+    else:
+        groups = pd.DataFrame({"y": draw.y_true, "s": draw.y_score}).groupby(
+            [draw.modality, draw.reader]
+        )
+        areas = [
+            stats.mannwhitneyu(g.s[g.y], g.s[~g.y], method="asymptotic")[0]
+            / g.y.sum()
+            / (~g.y).sum()
+            for _, g in groups
+        ]
+        close(
+            np.reshape(areas, (2, -1)).mean(1),
+            design.truth,
+            0,
+            0.05 if isinstance(design, Readers) else 0.01,
+        )
+
+
+def test_designs_have_their_correlations_and_rates():
+    draw = Clustered(
+        clusters=40_000, auc=[0.5, 0.5], rho=-0.4, marker_rho=0.5, prevalence=0.2
+    ).sample(jax.random.key(0))
+    close(np.corrcoef(np.reshape(draw.y_score, (-1, 4)).T)[0], [1, 0.5, -0.4, -0.2], 0, 0.02)
+    close(draw.y_true.mean(), 0.2, 0, 0.008)
+    visits = Longitudinal(subjects=40_000, case_rate=0.3).sample(jax.random.key(0))
+    close(np.sum(visits.y_true) / 40_000, 0.3, 0, 0.01)
+    gaps = Missing(cases=40_000, controls=40_000, response=(0.9, 0.6)).sample(jax.random.key(0))
+    close(np.isfinite(gaps.y_score).reshape(2, -1).mean(1), [0.9, 0.6], 0, 0.01)
+    close(Missing(fpr=0.3).truth, 0.6828, 0, 1e-4)
+
+
+def test_chunk_size_changes_nothing(expected):
+    assert sweeps.run(chunk_size=700) == expected
+
+
+@pytest.mark.slow
+def test_device_count_changes_nothing(expected):
+    done = subprocess.run(
+        [sys.executable, "-m", "tests.sweeps"],
+        env=os.environ | {"JAX_NUM_CPU_DEVICES": "4"},
+        cwd=ROOT,
+        capture_output=True,
+        check=True,
+    )
+    assert json.loads(done.stdout) == expected
+
+
+def wait_for_chunks(folder, count):
+    deadline = time.monotonic() + 180
+    while len(list(folder.glob("cell*.npz"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)  # Sockets of the killed worker.
+def test_dask_with_a_worker_killed_part_way(expected, tmp_path):
+    from distributed import Client, LocalCluster
+
+    loopback = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        Client(cluster) as client,
+    ):
+        victim, done_at_kill = next(iter(client.run(os.getpid).values())), []
+
+        def kill():
+            wait_for_chunks(tmp_path, 3)
+            os.kill(victim, signal.SIGKILL)
+            done_at_kill.append(len(list(tmp_path.glob("cell*.npz"))))
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        table = sweeps.run(executor=client.get_executor(), checkpoint=tmp_path, chunk_size=30)
+        killer.join()
+    assert done_at_kill[0] < 200
+    assert table == expected
+
+
+@pytest.mark.slow
+def test_a_killed_sweep_resumes(expected, tmp_path):
+    with subprocess.Popen([sys.executable, "-m", "tests.sweeps", tmp_path], cwd=ROOT) as process:
+        try:
+            wait_for_chunks(tmp_path, 5)
+        finally:
+            process.kill()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cell*.npz")}
+    assert len(kept) < 600
+    assert sweeps.run(checkpoint=tmp_path) == expected
+    assert all(path.stat().st_mtime_ns == then for path, then in kept.items())
+
+
+def test_damaged_chunks_are_recomputed_and_other_settings_refused(expected, tmp_path):
+    sweeps.run(checkpoint=tmp_path)
+    truncated, flipped, emptied, _ = sorted(tmp_path.glob("cell*.npz"))
+    truncated.write_bytes(truncated.read_bytes()[:1000])
+    flipped.write_bytes(flipped.read_bytes()[:5000] + b"oops" + flipped.read_bytes()[5004:])
+    emptied.write_bytes(b"")
+    assert sweeps.run(checkpoint=tmp_path) == expected
+    for changes, cause in [
+        ({"key": 8}, "key"),
+        ({"replicates": 10}, "replicates"),
+        ({"rho": [0.2, 0.7]}, "designs"),
+        ({"level": 0.9}, "level"),
+        ({"analysis": lambda draw: jaxroc.auc(draw.y_true, draw.y_score)}, "other results"),
+    ]:
+        with pytest.raises(ValueError, match=f"cannot resume.*{cause}"):
+            sweeps.run(checkpoint=tmp_path, **changes)
+    (tmp_path / "sweep.json").write_text('{"format": 99}')
+    with pytest.raises(ValueError, match="format 99"):
+        sweeps.run(checkpoint=tmp_path)
+
+
+def test_a_stored_checkpoint_of_format_1_opens_whole(tmp_path):
+    folder = shutil.copytree(ROOT / "tests/checkpoint_format_1", tmp_path / "copy")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    table = sweeps.run(checkpoint=folder, replicates=20)
+    assert before == {path: path.read_bytes() for path in folder.iterdir()}
+    close(table["mse"], sweeps.run(replicates=20)["mse"], 1e-4)
+
+
+@pytest.mark.slow
+def test_sample_size_agrees_with_the_binormal_formula_and_holds_under_a_new_key():
+    design = Clustered(clusters=200, size=1, auc=0.6)
+    found = simulate.sample_size(design, key=0, power=0.8)
+    both = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf([stats.norm.ppf(0.6)] * 2)
+    size = optimize.brentq(
+        lambda n: stats.norm.cdf(0.1 / np.sqrt(4 * (both - 0.36) / n) - 1.96) - 0.8, 10, 1e4
+    )
+    close(found.size, size, 0.1)
+    again = simulate.power(found.design, key=1)
+    assert abs(again.power - 0.8) < 3 * np.hypot(again.mcse, found.mcse)
+
+
+@pytest.mark.slow
+def test_power_for_a_margin_and_for_readers():
+    on_the_margin = simulate.power(
+        Clustered(auc=[0.75, 0.8], rho=0.5),
+        key=0,
+        null=-0.05,
+        alternative="greater",
+        weighting="optimal",
+    )
+    assert_rate(on_the_margin.power, 0.05, 0.05, 4000)
+    found = simulate.sample_size(
+        Readers(readers=3, auc=(0.9, 0.78)), key=0, vary="readers", replicates=256
+    )
+    assert found.design.readers == found.size
+    assert found.power >= 0.8
+    with pytest.raises(ValueError, match="out of reach"):
+        simulate.sample_size(Clustered(auc=0.4), key=0, alternative="greater", largest=100)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: Clustered(auc=1), r"auc is 1.0, but must be in \(0, 1\)"),
+        (lambda: Clustered(size=4, rho=-0.5), "not positive definite"),
+        (lambda: Clustered(auc=[0.7] * 3, marker_rho=-0.6), "not positive definite"),
+        (lambda: Clustered(clusters=2.5), "integer"),
+        (
+            lambda: Longitudinal(
+                auc=[0.7] * 2, rho=0.1, marker_rho=0.8, correlation="exchangeable"
+            ),
+            "positive definite",
+        ),
+        (lambda: Readers(var_case=0.9), "sum to at most 1"),
+        (lambda: Missing(response=0), "response"),
+        (lambda: sweeps.run(rho=[]), "empty"),
+        (lambda: sweeps.run(truth=[0.5, 0.6]), "truth="),
+        (
+            lambda: simulate.sweep(sweeps.analysis, Clustered(), {"roh": [0]}, key=0, replicates=9),
+            "no parameter 'roh'",
+        ),
+        (lambda: simulate.sample_size(Clustered(), key=0, power=1), "between alpha and 1"),
+    ],
+)
+def test_refusals(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
