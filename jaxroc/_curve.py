@@ -78,9 +78,17 @@ def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array
 @jax.jit
 def _simultaneous_level(cov: Array, level: Array) -> Array:
     """The pointwise level at which normal values with that covariance are all covered."""
-    variances, axes = jnp.linalg.eigh(divide(cov, outer(sqrt(diagonal(cov)))))
-    root = matmul(axes * sqrt(variances), axes.T)  # Symmetric, so the axes' signs do not matter.
-    draws = jax.random.normal(jax.random.key(0), (_DRAWS, len(cov)), cov.dtype)
+
+    # Cholesky's steps, skipping what is singular. (Batched LAPACK calls for two curves at once can
+    # deadlock jaxlib's CPU thread pool.)
+    def eliminate(rest: Array, i: Array) -> tuple[Array, Array]:
+        row = divide(rest[i], sqrt(jnp.where(rest[i, i] > epsilon(cov) ** 0.5, rest[i, i], 0)))
+        return rest - outer(row), row
+
+    root = jax.lax.scan(eliminate, divide(cov, outer(sqrt(diagonal(cov)))), jnp.arange(len(cov)))[1]
+    draws = jax.random.normal(jax.random.key(0), (_DRAWS * len(cov),), cov.dtype).reshape(
+        _DRAWS, -1
+    )
     largest = jnp.abs(matmul(draws, root)).max(-1)
 
     def bisect(_: int, ends: Array) -> Array:  # Far quicker than XLA's sort on a CPU.

@@ -120,20 +120,28 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
         sample.score.dtype
     )
     share = divide(share, share.sum())
-    mean = matmul(sample.score, share)
-    centred = jnp.where(used, sample.score - mean[:, None], 0)
-    size = jnp.abs(centred).max(-1)
-    scale = divide(1, jnp.where(size > 16 * epsilon(size) * jnp.abs(mean), size, 0))
-    scale *= divide(1, sqrt(matmul((centred * scale[:, None]) ** 2, share)))
-    standard = centred * scale[:, None]
+    # Shifted and scaled into [0, 1] first, so that a constant is exactly zero and no square overflows.
+    origin = jnp.where(share > 0, sample.score, sample.score.max(-1, keepdims=True)).min(-1)
+    shifted = jnp.where(share > 0, sample.score - origin[:, None], 0)
+    scale = divide(1, shifted.max(-1))
+    tamed = features = shifted * scale[:, None]
 
-    # Whitened, a score's standard deviation is its coefficients' length. Fixing that at one keeps
-    # the optimizer from shrinking the bandwidth, in effect, by inflating them.
+    def moments(rows: Array) -> tuple[Array, Array]:
+        mean = matmul(rows, share)[..., None]
+        return mean, sqrt(matmul((rows - mean) ** 2, share))[..., None]
+
+    for _ in range(3):  # Outliers would put the start at a poor local optimum.
+        mean, spread = moments(tamed)
+        tamed = jnp.clip(features, mean - 3 * spread, mean + 3 * spread)
+    mean, spread = moments(tamed)
+    standard = divide(tamed - mean, spread)
+
+    # Whitened, a score's spread is its coefficients' length. Fixing that at one keeps the
+    # optimizer from shrinking the bandwidth, in effect, by inflating them.
     variances, axes = jnp.linalg.eigh(matmul(standard * share, standard.T))
     kept = jnp.where(variances > 100 * epsilon(variances) * variances[-1], variances, 0)
-    whiten = matmul(axes * divide(1, sqrt(kept)), axes.T)
-    white, basis = matmul(whiten, standard), scale[:, None] * whiten
-    span = matmul(axes * (kept > 0), axes.T)
+    whiten, span = matmul(axes * divide(1, sqrt(kept)), axes.T), matmul(axes * (kept > 0), axes.T)
+    white = matmul(whiten, divide(features - mean, spread))
 
     def unit_length(direction: Array) -> Array:
         direction = matmul(span, direction)
@@ -161,11 +169,14 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
         best, least = jnp.where(value < least, direction, best), jnp.fmin(value, least)
         return (optax.apply_updates(direction, change), inner, best, least), -value
 
-    start = unit_length(matmul(white, share * (sample.cell == 1)))  # Fisher's discriminant
+    fisher = matmul(whiten, matmul(standard, share * (sample.cell == 1)))
+    start = unit_length(fisher)
     state = start, optimizer.init(start), start, jnp.array(jnp.inf, start.dtype)
     (_, _, best, _), history = jax.lax.scan(step, state, length=settings.steps)
-    coefficients = matmul(basis, unit_length(best))
-    return coefficients, -matmul(coefficients, mean), history
+    slopes = divide(matmul(whiten, unit_length(best)), spread[:, 0])
+    centre, size = moments(matmul(slopes, features))
+    coefficients = divide(slopes * scale, size)
+    return coefficients, -divide(centre, size)[0] - matmul(coefficients, origin), history
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -214,7 +225,7 @@ def fit_combination(
 ) -> Combination:
     """Learns a linear combination of markers that maximises `smooth_auc`, or its lower bound.
 
-    The search starts at Fisher's discriminant, works on whitened features, and keeps its best
+    The search starts at Fisher's discriminant, with outliers clipped, and keeps its best
     step. Neither the features' units nor the coefficients' size affects the objective. Other
     arguments are as in `auc`; a row with a missing feature is left out whole.
 

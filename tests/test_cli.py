@@ -208,7 +208,7 @@ def test_options_settle_what_is_ambiguous(saved):
     )
     path = saved(text(edited(2, lambda x: "1,234" if x > 0 else 987), separator="\t"))
     point, comma = (
-        result("auc", path, *FLAGS, "--decimal", mark)["estimates"][0]["value"]
+        result("auc", path, *FLAGS[:4], "--decimal", mark)["estimates"][0]["value"]
         for mark in ("point", "comma")
     )
     close([point, 1 - comma], plain.placements(y, score[:, 0] > 0)[0])

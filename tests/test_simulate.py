@@ -134,6 +134,17 @@ def test_designs_have_their_correlations_and_rates():
     close(Missing(fpr=0.3).truth, 0.6828, 0, 1e-4)
 
 
+def test_an_analysis_with_batched_linear_algebra_does_not_deadlock():
+    def analysis(draw):
+        square = draw.y_score.reshape(50, 50)
+        return jax.numpy.linalg.eigvalsh(square @ square.T)[0]
+
+    found = simulate.replicate(
+        analysis, Clustered(clusters=1250), key=0, replicates=1024, chunk_size=64
+    )
+    assert np.isfinite(found).all()
+
+
 def test_chunk_size_changes_nothing(expected):
     assert sweeps.run(chunk_size=700) == expected
 

@@ -40,6 +40,7 @@ def _differs(key: Array, size: int, values: Array, keep: Array | None) -> Array:
         table: Array = np.empty(size + 1, values.dtype)
         table[key] = values
     else:
+        values = jnp.asarray(values)
         table = jnp.zeros(size + 1, values.dtype).at[key].set(values)
     return (table[key] != values) & (key < size)
 

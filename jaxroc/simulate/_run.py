@@ -1,6 +1,7 @@
 """Replicates in compiled batches, on local devices or through an executor."""
 
 import concurrent.futures
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -10,6 +11,7 @@ import numbers
 import os
 import threading
 import uuid
+import weakref
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -94,7 +96,7 @@ def on_devices(function: Callable, shared_arguments: int = 0) -> Callable:
 
 
 @functools.lru_cache(maxsize=64)
-def _program(analysis: Callable, frame: _Frame, width: int, kind: Any) -> Callable:
+def _program(analysis: Callable, frame: _Frame, width: int, kind: Any, x64: bool) -> Any:
     """Draws and analyses one batch on each device, given each batch's first index."""
 
     def batch(first: Array, key_data: Array, traced: list) -> Any:
@@ -105,7 +107,8 @@ def _program(analysis: Callable, frame: _Frame, width: int, kind: Any) -> Callab
     return on_devices(batch, 2)
 
 
-_programs = threading.Lock()
+_tracing, _lapack = threading.Lock(), threading.Lock()
+_calls_lapack: weakref.WeakKeyDictionary[Callable, bool] = weakref.WeakKeyDictionary()
 
 
 class Job(NamedTuple):
@@ -137,19 +140,18 @@ class Job(NamedTuple):
     def run(self, chunk: range) -> Any:
         """The results of those replicates. Each keeps its place in its batch, whatever the chunk."""
         frame, traced = split(self.design)
-        devices = jax.local_devices()
-        with _programs:  # So that threads share one program, which is traced once.
-            program = _program(self.analysis, frame, self.width, self.kind)
-        begin, offsets = (
-            chunk.start - chunk.start % self.width,
-            self.width * np.arange(len(devices)),
-        )
+        begin = chunk.start - chunk.start % self.width
+        offsets = self.width * np.arange(jax.local_device_count())
+        firsts = range(begin, chunk.stop, self.width * len(offsets))
+        calls = [((first + offsets).astype(np.uint32), self.key_data, traced) for first in firsts]
         with jax.enable_x64(self.x64):
-            firsts = range(begin, chunk.stop, self.width * len(devices))
-            parts = [
-                program((first + offsets).astype(np.uint32), self.key_data, traced)
-                for first in firsts
-            ]
+            with _tracing:
+                program = _program(self.analysis, frame, self.width, self.kind, self.x64)
+                if program not in _calls_lapack:
+                    _calls_lapack[program] = "lapack_" in program.lower(*calls[0]).as_text()
+            # Batched LAPACK calls from two threads at once can deadlock jaxlib's CPU thread pool.
+            with _lapack if _calls_lapack[program] else contextlib.nullcontext():
+                parts = jax.block_until_ready([program(*arguments) for arguments in calls])
             parts = parts if self.finish is None else list(map(self.finish, parts))
         wanted = slice(chunk.start - begin, chunk.stop - begin)
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[wanted].copy(), *parts)

@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+BUILD = pyproject.toml setup.py jaxroc/_kernel/ranks.cc
+DEMO = $(BIN)/jaxroc auc examples/ears.csv --truth impaired --score test_a test_b --cluster infant
+
+.PHONY: demo test lint docs notebooks benchmarks sanitize check-install
+
+demo: $(VENV)/.base
+	$(DEMO)
+	@echo
+	$(DEMO) --weighting optimal
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(TESTS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict --quiet
+
+notebooks: $(VENV)/.dev
+	ls notebooks/*.ipynb | PATH="$(abspath $(BIN)):$$PATH" xargs -n 1 -P 2 jupyter-execute $(NOTEBOOKS)
+
+benchmarks: $(VENV)/.dev
+	$(BIN)/python -m benchmarks
+
+sanitize: $(VENV)/.test
+	bash .ci/sanitize $(BIN)/python
+
+check-install: $(VENV)/.dev
+	bash .ci/check-install $(BIN)/python
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# JAX pins a version, as in: make test JAX=jax==0.10.2
+$(VENV)/.base: $(BUILD) | $(BIN)/python
+	$(PIP) -e . $(JAX)
+	touch $@
+
+$(VENV)/.test: $(BUILD) | $(BIN)/python
+	$(PIP) -e '.[test]' $(JAX)
+	touch $(VENV)/.base $@
+
+$(VENV)/.dev: $(BUILD) | $(BIN)/python
+	$(PIP) -e '.[dev]' $(JAX)
+	touch $(VENV)/.base $(VENV)/.test $@
