@@ -54,7 +54,7 @@ def markdown(header, rows):
 
 @functools.cache
 def latent(auc, levels):
-    """The paper's ratings have the stated AUC, so the normal scores behind them need a larger one."""
+    """The paper's ratings have the stated AUC, so the normal scores need a larger one."""
     if levels is None:
         return auc
     return optimize.brentq(lambda a: float(Clustered(auc=a, levels=levels).truth) - auc, 0.5, 0.95)
@@ -80,7 +80,10 @@ def wu_2019_table_1():
                 *found["coverage"][i].round(3),
             ]
         )
-    header = "AUC; size; rho; mean SE, unit; optimal; empirical SE, unit; optimal; variance ratio; coverage, unit; optimal"
+    header = (
+        "AUC; size; rho; mean SE, unit; optimal; empirical SE, unit; optimal; variance ratio; "
+        "coverage, unit; optimal"
+    )
     return markdown(header, rows)
 
 
@@ -187,7 +190,8 @@ def _efficiency(name, label, shares, describe, write):
     if write:
         figure.savefig(DOCS / f"{name}.png", dpi=100)
     return markdown(
-        f"{label}; within-class correlation; RE1, RE2 with no cross correlation; with half the within-class one; with all of it",
+        f"{label}; within-class correlation; RE1, RE2 with no cross correlation; with half the "
+        "within-class one; with all of it",
         rows,
     )
 
@@ -286,7 +290,8 @@ def tang_2():
             ]
         )
     return markdown(
-        "rho; cases and controls; bias, nonparametric; binormal; binormal on lognormal scores; RMSE, nonparametric; binormal; binormal on lognormal scores",
+        "rho; cases and controls; bias, nonparametric; binormal; binormal on lognormal scores; "
+        "RMSE, nonparametric; binormal; binormal on lognormal scores",
         rows,
     )
 
@@ -374,7 +379,10 @@ def an():
                 *beside([coverage[-1], np.nanmean(low), np.nanmean(high)], theirs),
             ]
         )
-    summary = f"Coverage is {min(coverage):.3f} to {max(coverage):.3f}, with a mean of {np.mean(coverage):.3f}. Failed solves: {failed}."
+    summary = (
+        f"Coverage is {min(coverage):.3f} to {max(coverage):.3f}, with a mean of "
+        f"{np.mean(coverage):.3f}. Failed solves: {failed}."
+    )
     return f"{summary}\n\n" + markdown(
         "FPR; response; subjects; coverage; mean lower end; mean upper end", rows
     )

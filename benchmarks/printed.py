@@ -1,7 +1,7 @@
 """Figures as the papers print them. docs/papers.md has the citations."""
 
 # fmt: off
-# Wu 2019 Table 1: mean estimated SE under unit and optimal weights, empirical SE alike, variance ratio.
+# Wu 2019 Table 1: mean SE under unit and optimal weights, empirical SE alike, variance ratio.
 WU_2019_1 = [
     (.041, .041, .041, .041, 1.02), (.043, .040, .045, .042, .88), (.046, .031, .045, .031, .47),
     (.029, .029, .029, .029, 1.01), (.034, .028, .035, .030, .71), (.039, .019, .039, .019, .25),
@@ -18,7 +18,8 @@ WU_2019_2 = [
     (.500, .492), (.370, .456), (.304, .522), (.865, .854), (.560, .804), (.359, .740),
     (.478, .474), (.378, .458), (.284, .486),
 ]
-# Wu and Wang 2011: MSE x 1000 under optimal, unit and cluster weights, by (psi, gamma) and (gamma, lambda).
+# Wu and Wang 2011: MSE x 1000 under optimal, unit and cluster weights, by (psi, gamma)
+# and by (gamma, lambda).
 WU_WANG_1 = {
     (.3, 0): (2.97, 2.79, 2.84), (.3, .3): (2.66, 2.66, 2.58), (.3, .5): (2.46, 2.69, 2.48),
     (.3, .7): (1.94, 2.68, 2.31), (.3, .9): (1.08, 2.46, 1.95), (.5, 0): (1.72, 1.67, 1.72),
@@ -38,7 +39,7 @@ TANG_1 = [
 ]
 # Table 2: bias of the binormal method on lognormal scores.
 TANG_2 = [.0689, .0758, .0799, .0706, .0754, .0807, .0705, .0791, .0826]
-# Table 3: power for the AUC (equal, optimal weights) and the partial AUC alike, by rho and then size.
+# Table 3: power for the AUC (equal, optimal weights) and the partial AUC, by rho and then size.
 TANG_3 = [
     (.507, .723, .156, .316), (.741, .932, .290, .599), (.335, .659, .141, .280),
     (.541, .909, .212, .584), (.327, .703, .133, .266), (.538, .936, .187, .643),

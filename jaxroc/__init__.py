@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from jaxroc._curve import roc_curve
     from jaxroc._efficiency import relative_efficiency
     from jaxroc._estimate import Estimate
-    from jaxroc._fit import WeightingWarning
+    from jaxroc._front import WeightingWarning
     from jaxroc._kernel import backend
     from jaxroc._likelihood import el_auc, el_sensitivity, hot_deck
     from jaxroc._points import sensitivity_at, specificity_at
@@ -28,7 +28,7 @@ _HOMES = {
     "Estimate": "_estimate",
     "Optimal": "_weighting",
     "Status": "_status",
-    "WeightingWarning": "_fit",
+    "WeightingWarning": "_front",
     "auc": "_auc",
     "backend": "_kernel",
     "el_auc": "_likelihood",

@@ -9,12 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc import _fit
+from jaxroc import _front
 from jaxroc._arrays import Array, choose, divide, epsilon, is_traced, numbers, require, run
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Summary, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
 from jaxroc._rows import STATIC, Placed, Rows, UntiedRows, anywhere
+from jaxroc._summary import Summary
 
 
 class Average(NamedTuple):
@@ -225,7 +226,7 @@ def weighted_auc(
     else:
         _check_distribution(cdf)
         summary = _ByDistribution(False, cdf, None)
-    return _fit.estimate(summary, "Weighted AUC", y_true, y_score, shared)
+    return _front.estimate(summary, "Weighted AUC", y_true, y_score, shared)
 
 
 def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
@@ -276,4 +277,4 @@ def partial_auc(
         2.000000
     """
     summary, text = partial_area(fpr, tpr, scale)
-    return _fit.estimate(summary, f"Partial AUC ({text})", y_true, y_score, shared)
+    return _front.estimate(summary, f"Partial AUC ({text})", y_true, y_score, shared)

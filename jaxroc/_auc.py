@@ -6,12 +6,13 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxroc import _fit
+from jaxroc import _fit, _front
 from jaxroc._arrays import Array, divide, namespace, run
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Auc, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._input import Labels, Sample
 from jaxroc._status import Status
+from jaxroc._summary import Auc
 from jaxroc._weighting import Optimal
 
 
@@ -58,7 +59,7 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
         >>> print(f"{fit.value:.4f} {fit.se:.4f}")
         0.6667 0.2029
     """
-    return _fit.estimate(Auc(), "AUC", y_true, y_score, shared)
+    return _front.estimate(Auc(), "AUC", y_true, y_score, shared)
 
 
 class OptimalWeights(NamedTuple):
@@ -82,7 +83,7 @@ class OptimalWeights(NamedTuple):
 
 
 def _read_optimal(y_true: Any, y_score: Any, shared: dict) -> tuple[Sample, Labels, Optimal]:
-    sample, labels, weighting = _fit.read(y_true, y_score, shared, ranks_only=True)
+    sample, labels, weighting = _front.read(y_true, y_score, shared, ranks_only=True)
     if not isinstance(weighting, Optimal):
         raise ValueError(f"weighting is {weighting!r}. Here it must be 'optimal' or an Optimal.")
     if sample.cluster is None:
@@ -126,7 +127,7 @@ def optimal_weights(y_true: Any, y_score: Any, **shared: Any) -> OptimalWeights:
     """
     sample, labels, optimal = _read_optimal(y_true, y_score, shared)
     (weights, *numbers), check = run(partial(_examine, optimal), sample)
-    _fit.labelled(check, labels, "")  # Refuses one class.
+    _front.labelled(check, labels, "")  # Refuses one class.
     weights = weights[: labels.rows, 0] if labels.single else weights[: labels.rows]
     weights = namespace(weights).array(weights)
     return OptimalWeights(weights, *(x[0] if labels.scalar else x for x in numbers))
@@ -148,4 +149,4 @@ def weighting_check(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
     """
     sample, labels, optimal = _read_optimal(y_true, y_score, shared)
     check = run(partial(_examine, optimal), sample)[1]
-    return _fit.labelled(check, labels, "AUC, optimal minus unit weights")
+    return _front.labelled(check, labels, "AUC, optimal minus unit weights")

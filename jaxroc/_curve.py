@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc import _display, _fit, _inference
+from jaxroc import _display, _fit, _front, _inference
 from jaxroc._arrays import (
     Array,
     diagonal,
@@ -25,12 +25,13 @@ from jaxroc._arrays import (
 )
 from jaxroc._distributions import t_quantile, t_tail
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Auc, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._input import Labels, Sample
 from jaxroc._names import find
 from jaxroc._points import AtRate, rates
 from jaxroc._rows import STATIC, Rows, each
 from jaxroc._status import Status
+from jaxroc._summary import Auc
 from jaxroc._weighting import Weighting
 
 _BAND_POINTS, _DRAWS = 49, 8192
@@ -242,11 +243,11 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         >>> print(curve.fpr, curve.tpr, curve.best_threshold().threshold)
         [0.  0.  0.5 0.5 1. ] [0.  0.5 0.5 1.  1. ] 4.0
     """
-    sample, labels, weighting = _fit.read(y_true, y_score, shared)
+    sample, labels, weighting = _front.read(y_true, y_score, shared)
     if sample.weight is not None:  # A row with no weight adds no point.
         cell = namespace(sample).where(sample.weight > 0, sample.cell, -1)
         sample = dataclasses.replace(sample, cell=cell, masked=True)
-    area = _fit.fit_summary(Auc(), "AUC", sample, labels, weighting)
+    area = _front.fit_summary(Auc(), "AUC", sample, labels, weighting)
     ranked, starts, controls = run(partial(_vertices, weighting), sample)
     curves = []
     for entry in range(len(area)):

@@ -1,4 +1,4 @@
-"""Results as text and as HTML, and parts of messages. Users' text is escaped here, and nowhere else."""
+"""Results as text and HTML, and parts of messages. All escaping of users' text is here."""
 
 import difflib
 import functools
@@ -124,8 +124,6 @@ def estimates(
             n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status
         ]
         notes.append(f"{'; '.join(names)}: {Status[status.upper()].message}.")
-    if weights is not None:
-        notes.append(
-            f"Weights: {'; '.join(', '.join(f'{w:.3f}' for w in row) for row in np.atleast_2d(weights))}."
-        )
+    for row in () if weights is None else np.atleast_2d(weights):
+        notes.append(f"Weights: {', '.join(number(weight, 3) for weight in row)}.")
     return Table(title, list(cells), list(zip(*cells.values(), strict=True)), notes)

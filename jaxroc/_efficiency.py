@@ -28,7 +28,8 @@ def _mean_correlation(
     rho = rho[:, None] if rho.ndim == 1 and not same else rho
     if rho.ndim != 2 or rho.shape[0] < left.max() or rho.shape[1] < right.max():
         raise ValueError(
-            f"{name} has shape {rho.shape}. Give a number, or a {left.max()} by {right.max()} matrix."
+            f"{name} has shape {rho.shape}. Give a number, or a {left.max()} by {right.max()} "
+            "matrix."
         )
     rho = rho - same * np.eye(*rho.shape) * rho
     sums = np.array([rho[:i, :j].sum() for i, j in zip(left, right, strict=True)])

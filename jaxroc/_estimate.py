@@ -3,7 +3,7 @@
 import dataclasses
 import operator
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,6 @@ from jaxroc import _display, _inference
 from jaxroc._arrays import (
     Array,
     choose,
-    compiled_for_jax,
     diagonal,
     divide,
     epsilon,
@@ -25,45 +24,11 @@ from jaxroc._arrays import (
     run,
     sqrt,
 )
-from jaxroc._inference import Interval, Scale, TestResult
+from jaxroc._inference import Interval, Moments, Scale, TestResult
 from jaxroc._influence import Influence
 from jaxroc._names import Clusters, Name, describe_contrast, find, named
 from jaxroc._rows import STATIC
 from jaxroc._status import Status
-
-
-class Moments(NamedTuple):
-    """Always finite: NaN enters only on the way out, so that it cannot spoil a gradient."""
-
-    value: Array  # (k,)
-    cov: Array  # (k, k)
-    df: Array  # (k,)
-    overlap: Array  # (k, k) how far two entries' variances rest on the same clusters
-    status: Array  # (k,)
-    omitted: Array  # (k,)
-
-    @compiled_for_jax()
-    def carry(self, value: Array, jacobian: Array) -> "Moments":
-        """The moments of a function with that value and Jacobian: the delta method."""
-        xp = namespace(self, jacobian)
-
-        def sandwich(bread: Array, filling: Array) -> Array:
-            return matmul(matmul(bread, filling), xp.swapaxes(bread, -1, -2))
-
-        def worst(codes: Array) -> Array:
-            return xp.where(jacobian != 0, codes[..., None, :], 0).max(-1)
-
-        parts = jacobian**2 * diagonal(self.cov)[..., None, :]
-        total = parts.sum(-1, keepdims=True)
-        cov = sandwich(jacobian, self.cov)
-        cov = xp.where(outer(diagonal(cov) > 8 * epsilon(cov) * total[..., 0]), cov, 0)
-        # Satterthwaite's df: the common df for entries on the same clusters, Welch's for disjoint.
-        shares = divide(parts, total, divide(jacobian**2, (jacobian**2).sum(-1, keepdims=True)))
-        noise = sandwich(shares, self.overlap / xp.sqrt(outer(self.df)))
-        df = xp.maximum(divide(1, diagonal(noise), 1), 1)
-        status = worst(xp.where(self.status == Status.ZERO_VARIANCE, 0, self.status))
-        status = xp.where((status == 0) & (diagonal(cov) == 0), int(Status.ZERO_VARIANCE), status)
-        return Moments(value, cov, df, noise * xp.sqrt(outer(df)), status, worst(self.omitted))
 
 
 @jax.tree_util.register_dataclass
@@ -76,7 +41,8 @@ class Estimate(_display.Displayed):
     `Estimate` that comes out of `vmap` has the batch axes in front, and its methods still work.
 
     Examples:
-        >>> fit = jaxroc.auc([1, 1, 1, 0, 0, 0], {"old": [2, 4, 6, 1, 3, 5], "new": [3, 5, 6, 1, 2, 4]})
+        >>> scores = {"old": [2, 4, 6, 1, 3, 5], "new": [3, 5, 6, 1, 2, 4]}
+        >>> fit = jaxroc.auc([1, 1, 1, 0, 0, 0], scores)
         >>> print(f"{fit.contrast([1, -1]).test(method='wald').pvalue:.6f}")
         0.157299
         >>> print(f"{fit.map(lambda a: a[0] / a[1]).value:.2f}", fit["new"].names)

@@ -1,11 +1,8 @@
 """The path that every estimator takes: rank, weight, summarise, and sum influence by cluster."""
 
-import dataclasses
-import inspect
-import warnings
-from collections.abc import Callable, Sequence
-from functools import partial, wraps
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,90 +10,16 @@ import numpy as np
 from jax import Array
 
 from jaxroc import _weighting
-from jaxroc._arrays import diagonal, divide, epsilon, outer, run
-from jaxroc._estimate import Estimate, Moments
-from jaxroc._inference import Scale
+from jaxroc._arrays import diagonal, divide, epsilon, outer
+from jaxroc._estimate import Estimate
+from jaxroc._inference import Moments, Scale
 from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
-from jaxroc._input import Labels, Sample, prepare
+from jaxroc._input import Sample
 from jaxroc._kernel import cell_totals
 from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._status import Status
+from jaxroc._summary import Summary
 from jaxroc._weighting import Optimal, Weighting
-
-F = TypeVar("F", bound=Callable)
-JACKKNIFE = "_jackknife"  # A private keyword, which reaches an estimator through users' wrappers.
-
-
-class WeightingWarning(UserWarning):
-    """Optimal and unit weights disagree by more than chance, so they estimate different things."""
-
-
-@dataclasses.dataclass(frozen=True)
-class Summary:
-    """A summary of the ROC curve. Subclasses are pytrees whose leaves are their parameters."""
-
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
-        """Placements whose mean is the summary as a share of its range, and its influence."""
-        raise NotImplementedError
-
-    def scale(self) -> Scale:
-        return Scale(0.0, 1.0, 0.5)
-
-    def valid(self) -> Any:
-        return True
-
-    def reach(self) -> Any:
-        """The share of the second class that bears on it."""
-        return 1.0
-
-    def classes(self) -> tuple[int, ...]:
-        """The classes that it needs (1: cases, 0: controls). The first one's placements count."""
-        return (1, 0)
-
-    def pilot(self) -> "Summary":
-        """The summary that optimal weights are fitted to."""
-        return Auc()
-
-    def for_marker(self, marker: Array) -> "Summary":
-        return self
-
-    def left_out(self, rows: Rows, weight: Array | None) -> Array:
-        """The share of its range without each cluster, (groups, clusters), up to a constant."""
-        ids = jnp.arange(rows.cell.size) if rows.cluster is None else rows.cluster
-
-        def refit(cluster: Array) -> Array:
-            rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(
-                rows.score.dtype
-            )
-            return rows.centre(self.place(rows, rest), rest)[2][:, self.classes()[0]]
-
-        return jax.lax.map(refit, jnp.arange(rows.clusters)).T
-
-
-@jax.tree_util.register_dataclass
-@dataclasses.dataclass(frozen=True)
-class Auc(Summary):
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
-        return rows.concordant(weight)
-
-    def pilot(self) -> Summary:
-        return self
-
-    def left_out(self, rows: Rows, weight: Array | None) -> Array:
-        """In closed form: take out the cluster's pairs, and put back those taken out twice."""
-        terms, _, mean, _ = rows.tally(self.place(rows, weight), weight)
-        ids = jnp.arange(rows.cell.size, dtype=jnp.int32) if rows.cluster is None else rows.cluster
-        cell = jnp.where(rows.used, 2 * ((rows.cell >> 1) * rows.clusters + ids) + rows.is_case, -1)
-        inside = Rows.ranked(rows.score, cell, None, rows.groups * rows.clusters, 0)
-        sums, sizes = inside.concordant(weight)
-        pairs = inside.totals(sums if weight is None else weight * sums)[:, 1].reshape(
-            rows.groups, -1
-        )
-        sizes = sizes.reshape(rows.groups, -1, 2)
-        totals = sizes.sum(1, keepdims=True)
-        shares = divide(sizes, totals)
-        twice = divide(pairs, totals.prod(-1)) - mean[:, 1:] * shares.prod(-1)
-        return divide(twice - terms.sum(1), (1 - shares).prod(-1))
 
 
 class Weighted(NamedTuple):
@@ -283,138 +206,3 @@ def compute(
     same = fit if pilot is summary else summarise(sample, weighted, pilot, False)
     difference = against_unit(sample, weighted, same)
     return fit, Estimate(difference._moments, difference._scale)
-
-
-def labelled(
-    fit: Estimate, labels: Labels, title: str, points: Sequence[str] | None = None
-) -> Estimate:
-    """Names the entries. On host data, refuses a sample or group that lacks a class."""
-    names = labels.names(points)
-    if labels.host and (fit._moments.status == Status.ONE_CLASS).any():
-        which = [
-            n.text for n, s in zip(names, fit._moments.status, strict=True) if s == Status.ONE_CLASS
-        ]
-        subject = "The sample" if labels.scalar else f"The entry {which[0]!r}"
-        subject += f" (and {len(which) - 1} more)" if len(which) > 1 and not labels.scalar else ""
-        remedy = (
-            "Check y_true, pos_label and the mask"
-            if labels.groups is None
-            else "Merge that group with another, or leave it out with where="
-        )
-        raise ValueError(
-            f"{subject} has only one class, or none, among the rows in use: it needs both cases "
-            f"and controls. {remedy}."
-        )
-    scalar = labels.scalar and points is None
-    return dataclasses.replace(
-        fit, _names=names, _scalar=scalar, _title=title, _clusters=labels.clusters
-    )
-
-
-def _warn(difference: Estimate, labels: Labels) -> None:
-    difference = labelled(difference, labels, "")
-    statistic, pvalue, _ = (np.ravel(column) for column in difference.test())
-    found = [
-        f"{name}: {value:+.4f}, z = {z:.2f}, p = {p:.2g}"
-        for name, value, z, p in zip(
-            difference.names, np.ravel(difference.value), statistic, pvalue, strict=True
-        )
-        if p < 0.01
-    ]
-    if not found:
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("jaxroc."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(
-        f"Optimal and unit weights give different AUCs (optimal minus unit, {'; '.join(found)}). "
-        "Scores seem to depend on a cluster's size or mix of cases and controls, so the optimal "
-        "weights change what is estimated, not only its precision. Report weighting='unit' or "
-        "'cluster', whichever matches the question; see weighting_check.",
-        WeightingWarning,
-        stacklevel=level,
-    )
-
-
-def read(
-    y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any
-) -> tuple[Sample, Labels, Weighting]:
-    """Checks the arguments that all estimators share."""
-    shared = dict(shared)
-    weighting = shared.pop("weighting", "unit")
-    jackknife = shared.pop(JACKKNIFE, False)
-    sample, labels = prepare(y_true, y_score, **shared, **needs)
-    sample = dataclasses.replace(sample, jackknife=jackknife)
-    return sample, labels, _weighting.resolve(weighting, sample, shared.get("nan_policy", "raise"))
-
-
-def fit_summary(
-    summary: Summary,
-    title: str,
-    sample: Sample,
-    labels: Labels,
-    weighting: Weighting,
-    points: Sequence[str] | None = None,
-) -> Estimate:
-    call = partial(compute, weighting=weighting, points=points is not None, check=labels.host)
-    summary = jax.tree.map(np.asarray, summary) if labels.host else summary
-    fit, difference = run(call, sample, summary)
-    if weighting != "unit":
-        title += ", cluster weights" if weighting == "cluster" else ", optimal weights"
-    fit = labelled(fit, labels, title, points)
-    if difference is not None:
-        _warn(difference, labels)
-    return fit
-
-
-def estimate(
-    summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]
-) -> Estimate:
-    return fit_summary(
-        summary, title, *read(y_true, y_score, shared, parameters=summary, ranks_only=True)
-    )
-
-
-SHARED = {
-    "cluster": None,
-    "num_clusters": None,
-    "by": None,
-    "num_groups": None,
-    "weighting": "unit",
-    "visit": None,
-    "num_visits": None,
-    "sample_weight": None,
-    "where": None,
-    "pos_label": None,
-    "direction": "higher",
-    "nan_policy": "raise",
-    "data": None,
-}
-
-
-def with_shared_keywords(*without: str, **defaults: Any) -> Callable[[F], F]:
-    """Spells out a function's `**shared` in its signature, and refuses any other keyword."""
-
-    def decorate(function: F) -> F:
-        signature = inspect.signature(function)
-        parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
-        parameters += [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, default in (SHARED | defaults).items()
-            if name not in without
-        ]
-        known = {parameter.name for parameter in parameters}
-
-        @wraps(function)
-        def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - known - {JACKKNIFE}:
-                raise TypeError(
-                    f"{function.__name__}() does not support {name}=. "
-                    f"It takes {', '.join(parameter.name for parameter in parameters)}."
-                )
-            return function(*args, **(defaults | keywords))
-
-        checked.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
-        return checked  # type: ignore[return-value]
-
-    return decorate

@@ -1,4 +1,4 @@
-"""Intervals, tests and pooling weights, from values and their covariance."""
+"""The delta method, intervals, tests and pooling weights, from values and their covariance."""
 
 from typing import NamedTuple
 
@@ -16,8 +16,10 @@ from jaxroc._arrays import (
     is_traced,
     matmul,
     namespace,
+    outer,
 )
 from jaxroc._distributions import f_tail, normal_quantile, t_quantile, t_tail
+from jaxroc._status import Status
 
 
 class Interval(NamedTuple):
@@ -41,6 +43,40 @@ class Scale(NamedTuple):
     lower: Array
     span: Array  # zero: unbounded
     null: Array  # NaN: there is no default
+
+
+class Moments(NamedTuple):
+    """Always finite: NaN enters only on the way out, so that it cannot spoil a gradient."""
+
+    value: Array  # (k,)
+    cov: Array  # (k, k)
+    df: Array  # (k,)
+    overlap: Array  # (k, k) how far two entries' variances rest on the same clusters
+    status: Array  # (k,)
+    omitted: Array  # (k,)
+
+    @compiled_for_jax()
+    def carry(self, value: Array, jacobian: Array) -> "Moments":
+        """The moments of a function with that value and Jacobian: the delta method."""
+        xp = namespace(self, jacobian)
+
+        def sandwich(bread: Array, filling: Array) -> Array:
+            return matmul(matmul(bread, filling), xp.swapaxes(bread, -1, -2))
+
+        def worst(codes: Array) -> Array:
+            return xp.where(jacobian != 0, codes[..., None, :], 0).max(-1)
+
+        parts = jacobian**2 * diagonal(self.cov)[..., None, :]
+        total = parts.sum(-1, keepdims=True)
+        cov = sandwich(jacobian, self.cov)
+        cov = xp.where(outer(diagonal(cov) > 8 * epsilon(cov) * total[..., 0]), cov, 0)
+        # Satterthwaite's df: the common df for entries on the same clusters, Welch's for disjoint.
+        shares = divide(parts, total, divide(jacobian**2, (jacobian**2).sum(-1, keepdims=True)))
+        noise = sandwich(shares, self.overlap / xp.sqrt(outer(self.df)))
+        df = xp.maximum(divide(1, diagonal(noise), 1), 1)
+        status = worst(xp.where(self.status == Status.ZERO_VARIANCE, 0, self.status))
+        status = xp.where((status == 0) & (diagonal(cov) == 0), int(Status.ZERO_VARIANCE), status)
+        return Moments(value, cov, df, noise * xp.sqrt(outer(df)), status, worst(self.omitted))
 
 
 def tail_area(level: Array) -> Array:

@@ -8,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
-from jaxroc import _fit
+from jaxroc import _front
 from jaxroc._arrays import Array, divide, epsilon, is_traced, numbers, require
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Summary, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
 from jaxroc._kernel import ordered_key
 from jaxroc._rows import STATIC, Placed, Rows
+from jaxroc._summary import Summary
 
 
 def _share_before(rate: Array, start: Array, end: Array) -> Array:
@@ -129,14 +130,14 @@ def _at(
         raise ValueError(f"{title.lower()}_at needs exactly one of {argument}= and threshold=.")
     if threshold is None:
         rate, points, text = rates(argument, rate)
-        inputs = _fit.read(y_true, y_score, shared, parameters=rate, ranks_only=True)
-        return _fit.fit_summary(
+        inputs = _front.read(y_true, y_score, shared, parameters=rate, ranks_only=True)
+        return _front.fit_summary(
             AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points
         )
 
     threshold = numbers("threshold", threshold)
     require(threshold == threshold, "threshold is NaN. Give a number.")
-    sample, labels, weighting = _fit.read(y_true, y_score, shared, parameters=threshold)
+    sample, labels, weighting = _front.read(y_true, y_score, shared, parameters=threshold)
     points = describe_points("threshold", threshold) if labels.single else None
     if not labels.single and threshold.shape not in ((), (len(labels.signs),)):
         raise ValueError(
@@ -145,7 +146,7 @@ def _at(
     text = f" {threshold:g}" if threshold.ndim == 0 and not is_traced(threshold) else ""
     oriented = (threshold[:, None] if points else threshold) * np.array(labels.signs, np.int8)
     summary = _AtThreshold(oriented, swapped)
-    return _fit.fit_summary(
+    return _front.fit_summary(
         summary, f"{title} at threshold{text}", sample, labels, weighting, points
     )
 

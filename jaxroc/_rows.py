@@ -97,7 +97,7 @@ class Rows:
         return self.concordant(at_start, 1.0).sums + self.concordant(at_end, 0.0).sums
 
     def centre(self, placed: Placed, weight: Array | None) -> tuple[Array, ...]:
-        """Each row's share of its class's weight and its centred placement; and a table of means."""
+        """Each row's share of its class's weight, its centred placement, and a table of means."""
         arguments = self.cell, placed.sums, placed.unit.reshape(-1), self._or_ones(weight)
         share, deviation, mean = _kernel.centre(*arguments)
         return share, deviation, mean.reshape(-1, 2)

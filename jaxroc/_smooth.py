@@ -8,13 +8,14 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxroc import _fit
+from jaxroc import _front
 from jaxroc._areas import partial_area
 from jaxroc._arrays import Array, choose, namespace, numbers, require
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Auc, Summary, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
 from jaxroc._rows import STATIC, Placed, Rows, UntiedRows
+from jaxroc._summary import Auc, Summary
 
 _PAIRS_AT_ONCE = 2**20
 _KERNELS = {"logistic": jax.nn.sigmoid, "normal": lambda x: lax.erfc(-x / 2**0.5) / 2}
@@ -88,7 +89,7 @@ def _all_pairs(
 
 @dataclasses.dataclass(frozen=True)
 class _SmoothRows(UntiedRows):
-    """Rows whose comparisons are smoothed. Nothing is then tied, and areas work on them unchanged."""
+    """Rows whose comparisons are smoothed. Areas work on them unchanged."""
 
     bandwidth: Array
     kernel: str
@@ -179,17 +180,20 @@ def smooth_auc(
     Examples:
         >>> y, patient = np.array([1, 1, 1, 0, 0, 0]), np.array([0, 1, 2, 0, 1, 3])
         >>> def bound(score):
-        ...     return jaxroc.smooth_auc(y, score, cluster=patient, bandwidth=1.0).confidence_interval().low
+        ...     fit = jaxroc.smooth_auc(y, score, cluster=patient, bandwidth=1.0)
+        ...     return fit.confidence_interval().low
         >>> jax.grad(bound)(jnp.array([2.0, 4, 6, 1, 3, 5])).shape
         (6,)
     """
     summary, title = smoothed(bandwidth, kernel, fpr, tpr, scale)
-    sample, labels, weighting = _fit.read(y_true, y_score, shared, parameters=summary, finite=True)
+    sample, labels, weighting = _front.read(
+        y_true, y_score, shared, parameters=summary, finite=True
+    )
     if summary.bandwidth.size not in (1, len(labels.markers)):
         raise ValueError(
             f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker."
         )
     each = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
-    return _fit.fit_summary(
+    return _front.fit_summary(
         dataclasses.replace(summary, bandwidth=each), title, sample, labels, weighting
     )

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
 from jaxroc._arrays import Array, over_batch, run
-from jaxroc._estimate import Estimate, Moments
-from jaxroc._inference import Scale
+from jaxroc._estimate import Estimate
+from jaxroc._inference import Moments, Scale
 from jaxroc._influence import ClusterInfluence, covariance
 from jaxroc._names import Name
 

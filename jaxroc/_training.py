@@ -8,9 +8,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc import _display, _fit
+from jaxroc import _display, _fit, _front
 from jaxroc._arrays import Array, choose, divide, epsilon, matmul, namespace, run, sqrt
 from jaxroc._estimate import Estimate
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import tail_area
 from jaxroc._input import Sample
 from jaxroc._input.checks import Checker, count
@@ -19,6 +20,7 @@ from jaxroc._names import named
 from jaxroc._rows import STATIC
 from jaxroc._smooth import Smooth, smoothed
 from jaxroc._status import Status
+from jaxroc._summary import Auc
 from jaxroc._weighting import Optimal, Weighting
 
 
@@ -120,7 +122,7 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
         sample.score.dtype
     )
     share = divide(share, share.sum())
-    # Shifted and scaled into [0, 1] first, so that a constant is exactly zero and no square overflows.
+    # Moved into [0, 1] first, so that a constant is exactly zero and no square overflows.
     origin = jnp.where(share > 0, sample.score, sample.score.max(-1, keepdims=True)).min(-1)
     shifted = jnp.where(share > 0, sample.score - origin[:, None], 0)
     scale = divide(1, shifted.max(-1))
@@ -201,13 +203,13 @@ def _cross_fit(settings: _Settings, sample: Sample, summary: Smooth, key: Array)
     judged = dataclasses.replace(
         sample, score=held_out[None], cell=by_fold, groups=settings.folds, masked=True
     )
-    area = _fit.compute(judged, _fit.Auc(), settings.weighting, False, False)[0]
+    area = _fit.compute(judged, Auc(), settings.weighting, False, False)[0]
     good = (area._moments.status < Status.UNDEFINED).all()
     final = (jnp.where(good, part[-1], jnp.nan) for part in (coefficients, intercept))
     return Combination(next(final), next(final), area, fold, held_out, history[-1])
 
 
-@_fit.with_shared_keywords("by", "num_groups", "direction")
+@with_shared_keywords("by", "num_groups", "direction")
 def fit_combination(
     y_true: Any,
     features: Any,
@@ -251,7 +253,7 @@ def fit_combination(
     choose("objective", objective, "auc", "lower_bound")
     tail_area(level)
     summary = smoothed(bandwidth, kernel, fpr, None, "mean")[0]
-    sample, labels, weighting = _fit.read(
+    sample, labels, weighting = _front.read(
         y_true, features, shared, parameters=(summary, key), finite=True
     )
     if isinstance(weighting, Optimal) and weighting.contrast is not None:

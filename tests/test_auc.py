@@ -15,10 +15,26 @@ from tests.cases import ALT, BASE, Y, central_difference, close, clustered
 @pytest.mark.parametrize(
     ("name", "truth", "markers", "cluster", "values", "cov", "pvalue"),
     [  # The FDA's doAUCcluster and fastAUC
-        ("mra", "disease", ["reader1", "reader2"], "patient_id", [0.983716475095785, 0.985153256704981], [1.17425126660538e-4, 8.39985151151346e-5, 9.38271829405188e-5], 0.827071006920),
-        ("hearing", "impaired", ["dpoae", "abr"], "infant", [0.630648268281379, 0.608070233962821], [6.61646687090805e-4, 9.60338372112575e-5, 7.16990050171944e-4], 0.512178019279),
+        (
+            "mra",
+            "disease",
+            ["reader1", "reader2"],
+            "patient_id",
+            [0.983716475095785, 0.985153256704981],
+            [1.17425126660538e-4, 8.39985151151346e-5, 9.38271829405188e-5],
+            0.827071006920,
+        ),
+        (
+            "hearing",
+            "impaired",
+            ["dpoae", "abr"],
+            "infant",
+            [0.630648268281379, 0.608070233962821],
+            [6.61646687090805e-4, 9.60338372112575e-5, 7.16990050171944e-4],
+            0.512178019279,
+        ),
     ],
-)  # fmt: skip
+)
 def test_clustered_reference(reference, name, truth, markers, cluster, values, cov, pvalue):
     fit = auc(truth, markers, cluster=cluster, data=reference(name))
     close(fit.value, values)

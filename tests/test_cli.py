@@ -110,9 +110,7 @@ FORMS = {
     "a note of two lines": text(edited(4, lambda _: '"a, ""b""\nc"', 3)),
     "letter case": text(header=[name.upper().replace("SS", "ß") for name in HEADER]),
     "TRUE/FALSE": text(edited(1, lambda x: str(bool(x)).upper())),
-    "yes/no": text(
-        edited(1, lambda x, flip=iter(range(99)): (["no", "yes"], ["No", "YES"])[next(flip) % 2][x])
-    ),
+    "yes/no": text(edited(1, lambda x: ["no", "yes"][x])).replace(",yes,", ",YES,", 3),
     "1.0/0.0": text(edited(1, float)),
     "xlsx": workbook(),
     "xlsx with margins and booleans": workbook(2, edited(1, bool), Notes=[["Read me"]]),

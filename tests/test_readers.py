@@ -43,11 +43,26 @@ def analyse(frame, **keywords):
 @pytest.mark.parametrize(
     ("name", "covariance", "test", "interval"),
     [  # MRMCaov 0.3.0 and OR-DBM MRMC 2.51
-        ("vandyke", "jackknife", [4.45631869315726, 0.0516656858192944, 15.2596745891416], [-0.0879594985665545, 0.000358854444171379]),
-        ("vandyke", "delong", [4.48485432182078, 0.0512330308248101, 15.0661079388731], [-0.087867196020086, 0.000266551897702923]),
-        ("franken", "jackknife", [4.69405772495711, 0.11883785748107, 3], [-0.00508962686323916, 0.0267992605131712]),
+        (
+            "vandyke",
+            "jackknife",
+            [4.45631869315726, 0.0516656858192944, 15.2596745891416],
+            [-0.0879594985665545, 0.000358854444171379],
+        ),
+        (
+            "vandyke",
+            "delong",
+            [4.48485432182078, 0.0512330308248101, 15.0661079388731],
+            [-0.087867196020086, 0.000266551897702923],
+        ),
+        (
+            "franken",
+            "jackknife",
+            [4.69405772495711, 0.11883785748107, 3],
+            [-0.00508962686323916, 0.0267992605131712],
+        ),
     ],
-)  # fmt: skip
+)
 def test_random_readers_reference(reference, name, covariance, test, interval):
     study = analyse(reference(name), covariance=covariance)
     close(study.test(), test)

@@ -244,7 +244,10 @@ def _size(given: Namespace) -> Output:
         for name in (("readers", "cases", "controls") if counts else ("clusters",))
     }
     row = [*map(str, sizes.values()), f"{found.power:.3f}", f"{found.mcse:.3f}", str(found.failed)]
-    title = f"Sample size for a power of {given.power:g}, {given.alternative} at {given.alpha:g}, from {given.replicates} simulated studies"
+    title = (
+        f"Sample size for a power of {given.power:g}, {given.alternative} at {given.alpha:g}, "
+        f"from {given.replicates} simulated studies"
+    )
     table = Table(
         title, [*sizes, "power", "Monte Carlo error", "failed"], [row], [f"Design: {found.design}"]
     )

@@ -68,7 +68,8 @@ class Values:
             cell = repr(str(self._cells.columns[name][at[0]]).strip()[:60])
             others = f" (and {len(at) - 1} more)" if len(at) > 1 else ""
             raise ValueError(
-                f"Row {self._cells.rows[at[0]]}{others}, column {name!r}: {cause.replace('{}', cell, 1)}. {remedy}"
+                f"Row {self._cells.rows[at[0]]}{others}, column {name!r}: "
+                f"{cause.replace('{}', cell, 1)}. {remedy}"
             )
 
     def _text(self, name: str) -> pl.Series:
@@ -156,7 +157,8 @@ class Values:
         found = listing(one[0] for one in spellings.values())
         if len(spellings) < 2:
             raise ValueError(
-                f"Column {name!r} has only the label {found}. There must be both cases and controls."
+                f"Column {name!r} has only the label {found}. There must be both cases and "
+                "controls."
             )
         known = next((yes for yes, no in _PAIRS if spellings.keys() == {yes, no}), None)
         chosen = known if positive is None else _label(positive)
@@ -170,7 +172,8 @@ class Values:
         if chosen not in spellings:
             other = "" if positive is None else f", and not {positive!r}"
             raise ValueError(
-                f"Column {name!r} has the labels {found}{other}. Say which marks a case, with --positive."
+                f"Column {name!r} has the labels {found}{other}. Say which marks a case, with "
+                "--positive."
             )
         return text.is_in(spellings[chosen]).to_numpy()
 
@@ -180,13 +183,14 @@ class Values:
         if distinct.str.to_lowercase().n_unique() < len(distinct):
             twins = distinct.filter(distinct.str.to_lowercase().is_duplicated()).sort()
             warnings.warn(
-                f"Column {name!r} has ids that differ only in letter case, such as {twins[0]!r}. They are kept apart.",
+                f"Column {name!r} has ids that differ only in letter case, such as {twins[0]!r}. "
+                "They are kept apart.",
                 stacklevel=1,
             )
         return Ids(_codes(text, distinct), distinct.to_numpy())
 
     def groups(self, name: str) -> Ids:
-        """Sites, visits, readers or modalities: in any letter case, sorted as numbers if they are."""
+        """Sites, visits, readers or modalities, in any letter case. Numbers sort as numbers."""
         text, distinct = self._distinct(name, "value")
         first: dict[str, str] = {}
         for spelling in distinct:

@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
 from jaxroc._display import listing
-from jaxroc._input.columns import Column, factorize
+from jaxroc._input.columns import Column, as_column, factorize
 from jaxroc._status import Status
 
 
@@ -76,8 +76,8 @@ class Checker:
         if values.dtype == bool and pos_label is None:
             return values
         if values.dtype == object and self.host and self.keep is not None:
-            if all(isinstance(label, numbers.Real) for label in values[self.keep]):
-                values = np.where(self.keep, values, 0).astype(float)
+            values = np.where(self.keep, values, values[self.keep.argmax()])
+            values = as_column(values, "").values  # Numbers, if only masked rows held text.
         text = values.dtype.kind in "OUST"
         if absent is not None and text:
             values = np.where(absent, "", values.astype(object))

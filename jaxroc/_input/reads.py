@@ -58,7 +58,8 @@ def _layout(
     read = np.flatnonzero(present[:, human].any(1))
     for modality, reader in np.argwhere(~present[read] & human):
         raise ValueError(
-            f"Reader {readers[reader]!r} has no reads under modality {modalities[read[modality]]!r}. "
+            f"Reader {readers[reader]!r} has no reads under modality "
+            f"{modalities[read[modality]]!r}. "
             "The Obuchowski-Rockette model needs every reader in every modality, though not on "
             "every case; readers nested in modalities are not covered. Leave that reader or "
             "modality out with where=, or name an algorithm with standalone=."
@@ -167,7 +168,8 @@ def read_study(
         repeated(lesion, lesions, check.keep),
         Status.BAD_DESIGN,
         lambda row: (
-            f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under modality {modalities[modality[row]]!r}"
+            f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under "
+            f"modality {modalities[modality[row]]!r}"
         ),
         "Keep one read, or average them. If cases are numbered within each class or patient, give "
         "each its own id.",

@@ -219,7 +219,8 @@ void RankSample(const T* score, const int32_t* cell, int64_t size, uint32_t grou
     if (chunks == 1) {
       sum += std::exchange(offsets[b], sum);
     } else {
-      for (int64_t c = 0; c < chunks; ++c) sum += std::exchange(offsets[c * (buckets + 1) + b], sum);
+      for (int64_t c = 0; c < chunks; ++c)
+        sum += std::exchange(offsets[c * (buckets + 1) + b], sum);
     }
     if (b < buckets) largest = std::max(largest, sum - before);
   }
@@ -251,7 +252,8 @@ bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts
                int64_t size, int64_t groups, double tie, bool own, T* out, T* totals,
                Threads threads, Workspace& space) {
   uint32_t outside = 0;
-  for (int64_t i = 0; i < size; ++i) outside |= uint32_t(order[i]) | (uint32_t(size - 1) - order[i]);
+  for (int64_t i = 0; i < size; ++i)
+    outside |= uint32_t(order[i]) | (uint32_t(size - 1) - order[i]);
   if (outside >> 31 || starts[0] != 0 || starts[groups] > size ||
       !std::is_sorted(starts, starts + groups + 1))
     return false;
@@ -281,12 +283,15 @@ bool SumSample(const int32_t* order, const uint8_t* flags, const int32_t* starts
           (1 - tie) * (own ? before[1] : before[0]) + tie * (own ? cases : controls)};
       for (int64_t j = run; j < i; ++j) sums[j] = result[flags[j] & kCase];
     }
-    totals[2 * g] = class_total[2 * g] = controls, totals[2 * g + 1] = class_total[2 * g + 1] = cases;
+    totals[2 * g] = class_total[2 * g] = controls,
+               totals[2 * g + 1] = class_total[2 * g + 1] = cases;
   }
   threads.Split(size, 4, [=](int64_t i, int64_t end) {
-    for (int64_t g = std::upper_bound(starts, starts + groups + 1, i) - starts - 1; g < groups; ++g) {
+    for (int64_t g = std::upper_bound(starts, starts + groups + 1, i) - starts - 1; g < groups;
+         ++g) {
       if (i == end) return;
-      const double base[2] = {class_total[2 * g + !own], 0}, sign[2] = {-1, 1};  // Controls look up.
+      const double base[2] = {class_total[2 * g + !own], 0},
+                   sign[2] = {-1, 1};  // Controls look up.
       for (const int64_t stop = std::min<int64_t>(end, starts[g + 1]); i < stop; ++i)
         out[order[i]] = base[flags[i] & kCase] + sign[flags[i] & kCase] * sums[i];
     }
@@ -301,8 +306,12 @@ bool TallySample(const int32_t* cell, const int32_t* cluster, const T* values, c
                  const T* weight, int64_t size, uint32_t cells, uint32_t clusters, T* terms,
                  int32_t* counts, T* moments, Threads threads, Workspace& space) {
   // Sums are taken about one of the cell's own values, so that a constant has exactly that mean.
-  struct Cell { double origin, mean, scale; };
-  struct Sum { double weight, first, second; };
+  struct Cell {
+    double origin, mean, scale;
+  };
+  struct Sum {
+    double weight, first, second;
+  };
   const size_t slots = size_t{cells} * clusters, lanes = cells < 16 ? 4 : 1;  // To add in parallel.
   constexpr bool kWiden = sizeof(T) < sizeof(double);
   double* memory = space.sums.Reserve(3 * (1 + lanes) * cells + (kWiden ? slots : 0));
@@ -363,7 +372,8 @@ bool TallySample(const int32_t* cell, const int32_t* cluster, const T* values, c
 // Threads go across the batch, or within each sample where there are few and they are large.
 template <typename Body>
 ffi::Error EachSample(ffi::ThreadPool& pool, int64_t batch, int64_t size, Body&& body) {
-  const Threads all{&pool, std::max<int64_t>(1, std::min(batch * size / kCached, pool.num_threads()))};
+  const Threads all{&pool,
+                    std::max<int64_t>(1, std::min(batch * size / kCached, pool.num_threads()))};
   const bool within = size >= 2 * kCached && batch < 4 * all.count;
   std::atomic<bool> valid{true};
   try {
@@ -463,9 +473,10 @@ ffi::Error Tally(ffi::ThreadPool pool, Ints cell, Ints cluster, ffi::AnyBuffer v
     Fresh(floats(*terms), batch * slots), Fresh(counts->typed_data(), batch * slots);
     return EachSample(pool, batch, size, [&](int64_t b, Threads threads, Workspace& space) {
       return tally(cell.typed_data() + b * size, ids ? cluster.typed_data() + b * size : nullptr,
-                   floats(values) + b * size, floats(unit) + b * cells, floats(weight) + b * weights,
-                   size, cells, slots / cells, floats(*terms) + b * slots,
-                   counts->typed_data() + b * slots, floats(*moments) + 2 * b * cells, threads, space);
+                   floats(values) + b * size, floats(unit) + b * cells,
+                   floats(weight) + b * weights, size, cells, slots / cells,
+                   floats(*terms) + b * slots, counts->typed_data() + b * slots,
+                   floats(*moments) + 2 * b * cells, threads, space);
     });
   });
 }
@@ -474,14 +485,33 @@ ffi::Error Tally(ffi::ThreadPool pool, Ints cell, Ints cluster, ffi::AnyBuffer v
 
 #pragma GCC visibility push(default)
 XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_rank, Rank,
-                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<ffi::AnyBuffer>()
-                                  .Arg<Ints>().Ret<Ints>().Ret<Bytes>().Ret<Ints>());
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Arg<Ints>()
+                                  .Ret<Ints>()
+                                  .Ret<Bytes>()
+                                  .Ret<Ints>());
 XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_sums, Sums,
-                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Ints>().Arg<Bytes>()
-                                  .Arg<Ints>().Arg<ffi::AnyBuffer>().Attr<double>("tie")
-                                  .Attr<bool>("own").Ret<ffi::AnyBuffer>().Ret<ffi::AnyBuffer>());
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Arg<Ints>()
+                                  .Arg<Bytes>()
+                                  .Arg<Ints>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Attr<double>("tie")
+                                  .Attr<bool>("own")
+                                  .Ret<ffi::AnyBuffer>()
+                                  .Ret<ffi::AnyBuffer>());
 XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxroc_tally, Tally,
-                              ffi::Ffi::Bind().Ctx<ffi::ThreadPool>().Arg<Ints>().Arg<Ints>()
-                                  .Arg<ffi::AnyBuffer>().Arg<ffi::AnyBuffer>().Arg<ffi::AnyBuffer>()
-                                  .Ret<ffi::AnyBuffer>().Ret<Ints>().Ret<ffi::AnyBuffer>());
+                              ffi::Ffi::Bind()
+                                  .Ctx<ffi::ThreadPool>()
+                                  .Arg<Ints>()
+                                  .Arg<Ints>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Arg<ffi::AnyBuffer>()
+                                  .Ret<ffi::AnyBuffer>()
+                                  .Ret<Ints>()
+                                  .Ret<ffi::AnyBuffer>());
 #pragma GCC visibility pop

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 
-from jaxroc import _fit
+from jaxroc import _fit, _front
 from jaxroc._arrays import Array, choose, diagonal, divide, namespace, numbers, outer, require, run
 from jaxroc._distributions import normal_quantile, t_quantile
 from jaxroc._estimate import Estimate
-from jaxroc._fit import Auc, Summary, with_shared_keywords
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
 from jaxroc._input import Labels, Sample
 from jaxroc._likelihood.problems import Mean, Point, standardised
@@ -20,6 +20,7 @@ from jaxroc._likelihood.result import Likelihood
 from jaxroc._points import rates
 from jaxroc._rows import Placed, Rows, each, in_turn
 from jaxroc._status import Status
+from jaxroc._summary import Auc, Summary
 
 _UNSUPPORTED = (
     "by",
@@ -37,7 +38,7 @@ def _read(
 ) -> tuple[Sample, Labels]:
     shared = shared | {"nan_policy": "raise" if missing == "raise" else "omit"}
     remedy = "Choose missing='omit', or mask those rows with where=."
-    return _fit.read(y_true, y_score, shared, nan_remedy=remedy, **needs)[:2]
+    return _front.read(y_true, y_score, shared, nan_remedy=remedy, **needs)[:2]
 
 
 @jax.jit
@@ -159,7 +160,7 @@ def _sensitivity(sample: Sample, summary: _Smoothed, key: Array | None) -> tuple
     points = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), points)
     seen = each(lambda r: r.clusters_with_class(None)[0], observed).repeat(summary.rate.size, 0)
     sizes = points.member.sum(-1, dtype=sample.score.dtype)
-    value, cov, df, overlap, status, omitted = wald._moments
+    value, cov, df, _, status, omitted = wald._moments
     if key is not None:
         response = divide(seen, sizes, 1)
         points = points._replace(inflation=1 - response + divide(1, response))
@@ -257,7 +258,7 @@ def el_sensitivity(
     title = f"Sensitivity {text}, by empirical likelihood" + (
         "" if key is None else "; omitted rows imputed by hot deck"
     )
-    return Likelihood(_fit.labelled(wald, labels, title, points), problems, rate)
+    return Likelihood(_front.labelled(wald, labels, title, points), problems, rate)
 
 
 @jax.jit
@@ -286,5 +287,5 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
     _need_observed(sample, labels)
     wald, problems = run(_area, sample)
     return Likelihood(
-        _fit.labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems
+        _front.labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems
     )

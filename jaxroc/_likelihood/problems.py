@@ -31,7 +31,7 @@ class Mean(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Smoothed constraints on the share of each class above a threshold. Axes of two: controls first."""
+    """Smoothed constraints on each class's share above a threshold. Controls come first."""
 
     score: Array  # (n,) standardised
     member: Array  # (2, n) whether each row is in each class

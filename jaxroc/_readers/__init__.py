@@ -8,11 +8,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxroc import _display, _fit
+from jaxroc import _display, _front
+from jaxroc import _fit as _fit
 from jaxroc._arrays import Array, choose, divide, is_traced, namespace
 from jaxroc._auc import auc
 from jaxroc._distributions import f_tail
 from jaxroc._estimate import Estimate
+from jaxroc._front import with_shared_keywords
 from jaxroc._inference import TestResult
 from jaxroc._input.reads import Layout, read_study
 from jaxroc._names import named
@@ -20,6 +22,8 @@ from jaxroc._readers.anova import Components, Panel, RandomReaders, contrast_par
 from jaxroc._readers.report import Report
 from jaxroc._rows import STATIC
 from jaxroc._status import Status
+from jaxroc._summary import Auc as Auc
+from jaxroc._summary import Summary as Summary
 
 
 @jax.tree_util.register_dataclass
@@ -55,7 +59,8 @@ class ReaderStudy(_display.Displayed):
             )
         if compares and len(self._layout.modalities) < 2:
             raise ValueError(
-                f"Modality {self._layout.modalities[0]!r} is the only one, so there is nothing to compare. Use modalities()."
+                f"Modality {self._layout.modalities[0]!r} is the only one, so there is nothing to "
+                "compare. Use modalities()."
             )
 
     def _means(
@@ -220,7 +225,7 @@ def _at_least(fit: Estimate, status: Array) -> Estimate:
     return dataclasses.replace(fit, _moments=fit._moments._replace(status=status))
 
 
-@_fit.with_shared_keywords("by", "num_groups", "visit", "num_visits")
+@with_shared_keywords("by", "num_groups", "visit", "num_visits")
 def reader_study(
     y_true: Any,
     y_score: Any,
@@ -236,7 +241,7 @@ def reader_study(
     num_cases: int | None = None,
     **shared: Any,
 ) -> ReaderStudy:
-    """Compares modalities that several readers rated (Obuchowski-Rockette-Hillis; Tang et al. 2013).
+    """Compares modalities that several readers rated (Obuchowski-Rockette-Hillis; Tang 2013).
 
     Give a row for each read, in any order. Every reader must have used every modality, but reads
     may be missing at random, and readers may see different cases. With `cluster=`, cases are
@@ -260,9 +265,8 @@ def reader_study(
 
     Examples:
         >>> reads = jaxroc.simulate.Readers(auc=(0.8, 0.9)).sample(jax.random.key(0))
-        >>> study = jaxroc.reader_study(
-        ...     reads.y_true, reads.y_score, reader=reads.reader, modality=reads.modality, case=reads.case
-        ... )
+        >>> ids = {"reader": reads.reader, "modality": reads.modality, "case": reads.case}
+        >>> study = jaxroc.reader_study(reads.y_true, reads.y_score, **ids)
         >>> len(study.accuracy), study.difference().names
         (10, ('0 - 1',))
     """
@@ -270,7 +274,7 @@ def reader_study(
     ids = {"reader": reader, "modality": modality, "case": case}
     bounds = {"num_readers": num_readers, "num_modalities": num_modalities, "num_cases": num_cases}
     reads = read_study(y_true, y_score, ids, bounds, standalone, shared)
-    jackknife = {_fit.JACKKNIFE: True} if covariance == "jackknife" else {}
+    jackknife = {_front.JACKKNIFE: True} if covariance == "jackknife" else {}
     accuracy = estimator(reads.is_case, reads.score, **reads.keywords, **jackknife)
     if not isinstance(accuracy, Estimate) or len(accuracy) != len(reads.keywords["by"].ids):
         raise ValueError(

@@ -7,8 +7,8 @@ import jax
 import numpy as np
 
 from jaxroc._arrays import Array, diagonal, divide, epsilon, matmul, namespace, outer, sqrt
-from jaxroc._estimate import Estimate, Moments
-from jaxroc._inference import Scale
+from jaxroc._estimate import Estimate
+from jaxroc._inference import Moments, Scale
 from jaxroc._status import Status
 
 

@@ -82,7 +82,8 @@ class Report(NamedTuple):
             if self.null or self.alternative != "two-sided":
                 notes.insert(
                     0,
-                    f"p is for a difference of {self.null or 0:g}, with the alternative {self.alternative!r}.",
+                    f"p is for a difference of {self.null or 0:g}, with the alternative "
+                    f"{self.alternative!r}.",
                 )
             tables.append(table._replace(notes=notes))
         if self._compares and self.readers == "random":

@@ -25,7 +25,7 @@ class Model(NamedTuple):
         return (self.variance > (8 * epsilon(self.variance)) ** 2).all()
 
     def blocks(self, counts: Array) -> Blocks:
-        """The variances of each cluster's mean U and mean V, and their covariance (Wu 2019 eq. 7)."""
+        """The covariance matrix of each cluster's mean U and mean V (Wu 2019 eq. 7)."""
         a, c = divide(self.variance * (1 + (counts - 1) * self.within), counts)
         b = self.cross * jnp.sqrt(self.variance[0] * self.variance[1])
         return Blocks(a, jnp.where((counts > 0).all(0), b, 0), c)
@@ -74,7 +74,7 @@ def by_visit(counts: Array, sums: Array, squares: Array) -> Model:
     prior = jnp.clip(jnp.array([[controls, cross], [cross, cases]]), -1, 1)
     prior = prior.repeat(visits, 0).repeat(visits, 1)
 
-    # Sums over pairs of distinct rows. Scaling by the same pairs' squares cancels most of the noise.
+    # Sums over pairs of distinct rows. Scaling by the same pairs' squares cancels much noise.
     flat, sums, squares = (table.reshape(2 * visits, -1) for table in (counts, sums, squares))
     self_pairs = jnp.diag(squares.sum(-1))
     spread = matmul(squares, flat.T) - self_pairs

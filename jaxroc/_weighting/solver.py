@@ -1,4 +1,4 @@
-"""The one solver for optimal weights (Wu 2019 eq. 8; Wu 2015 eqs. 9, 10; Wu and Wang 2011 eq. 9)."""
+"""The solver for optimal weights (Wu 2019 eq. 8; Wu 2015 eq. 9; Wu and Wang 2011 eq. 9)."""
 
 from typing import NamedTuple
 

@@ -40,7 +40,8 @@ class Checkpoint:
 
     def refusal(self, cause: str) -> ValueError:
         return ValueError(
-            f"The sweep cannot resume from {str(self.folder)!r}: {cause}. Nothing there was changed. "
+            f"The sweep cannot resume from {str(self.folder)!r}: {cause}. Nothing there was "
+            "changed. "
             "Run it as it was made, or give checkpoint= a new folder."
         )
 

@@ -80,7 +80,8 @@ class Design:
             value = np.asarray(getattr(self, name))
             require(
                 value.ndim <= vector,
-                f"{name} has shape {value.shape}. Give {'numbers in a flat list' if vector else 'one number'}.",
+                f"{name} has shape {value.shape}. Give "
+                f"{'numbers in a flat list' if vector else 'one number'}.",
             )
             above = value >= low if interval[0] == "[" else value > low
             below = value <= high if interval[-1] == "]" else value < high
@@ -88,7 +89,7 @@ class Design:
 
 
 def normal(key: Array, shape: tuple[int, ...]) -> Array:
-    """Drawn flat: with several axes, XLA's CPU compiler takes seconds longer over the same values."""
+    """Drawn flat: with several axes, XLA takes seconds longer to compile the same values."""
     return jax.lax.optimization_barrier(jax.random.normal(key, (math.prod(shape),))).reshape(shape)
 
 

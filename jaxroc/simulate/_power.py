@@ -17,7 +17,7 @@ _PILOT = 256
 
 
 class Power(NamedTuple):
-    """The share of replicates that reject, its Monte Carlo error, and how many could not be tested."""
+    """The share of replicates that reject, its Monte Carlo error, and how many failed."""
 
     power: float
     mcse: float
@@ -117,7 +117,8 @@ def power(
     )
     if len(table["name"]) > 1:
         raise ValueError(
-            f"Power is for one test, but there are {len(table['name'])} estimates. Pass an analysis= that gives one."
+            f"Power is for one test, but there are {len(table['name'])} estimates. Pass an "
+            "analysis= that gives one."
         )
     if math.isnan(table["rejection"][0]):
         raise ValueError("This analysis has no chance value to test against. Give null= a number.")
@@ -195,7 +196,8 @@ def sample_size(
             best = SampleSize(size, resized(size), *found)
         elif size == largest:
             raise ValueError(
-                f"A power of {power} is out of reach: with {vary}={largest} it is {found.power:.2f}. "
+                f"A power of {power} is out of reach: with {vary}={largest} it is "
+                f"{found.power:.2f}. "
                 "Check that the true value lies on the alternative's side of the null. Otherwise "
                 "raise largest=, or enlarge another part of the design."
             )

@@ -51,7 +51,8 @@ def split(design: Any) -> tuple[_Frame, list]:
     """Floats and arrays are traced. Integers are not, since they often fix shapes."""
     if isinstance(design, type) or not callable(getattr(design, "sample", None)):
         raise TypeError(
-            f"{design!r} is not a design. Give an instance that has sample(key), such as Clustered()."
+            f"{design!r} is not a design. Give an instance that has sample(key), such as "
+            "Clustered()."
         )
     tree, fields = design, None
     if dataclasses.is_dataclass(design) and jax.tree_util.all_leaves([design]):
@@ -138,7 +139,7 @@ class Job(NamedTuple):
         return [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
 
     def run(self, chunk: range) -> Any:
-        """The results of those replicates. Each keeps its place in its batch, whatever the chunk."""
+        """Those replicates' results. Each keeps its place in its batch, whatever the chunk."""
         frame, traced = split(self.design)
         begin = chunk.start - chunk.start % self.width
         offsets = self.width * np.arange(jax.local_device_count())
@@ -225,7 +226,8 @@ def replicate(
     Examples:
         >>> def analysis(draw):
         ...     return jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster).value
-        >>> values = jaxroc.simulate.replicate(analysis, jaxroc.simulate.Clustered(), key=0, replicates=500)
+        >>> design = jaxroc.simulate.Clustered()
+        >>> values = jaxroc.simulate.replicate(analysis, design, key=0, replicates=500)
         >>> print(values.shape, f"{values.mean():.1f}")
         (500,) 0.7
     """

@@ -46,7 +46,8 @@ class _Stripped:
             if not hasattr(fit, "confidence_interval"):
                 raise TypeError(
                     f"The analysis gave a {type(fit).__name__}. A sweep needs an Estimate, an "
-                    "empirical likelihood result, or a dict of them; use replicate for anything else."
+                    "empirical likelihood result, or a dict of them; use replicate for anything "
+                    "else."
                 )
             labels += [(str(method), name) for name in fit.names]
             fits.append(Estimate(fit._moments, fit._scale) if isinstance(fit, Estimate) else fit)
@@ -180,7 +181,7 @@ def sweep(
         >>> def analysis(draw):
         ...     return jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster)
         >>> design, grid = jaxroc.simulate.Clustered(), {"rho": [0.0, 0.8]}
-        >>> table = jaxroc.simulate.sweep(analysis, design, grid, key=0, replicates=500, progress=False)
+        >>> table = jaxroc.simulate.sweep(analysis, design, grid, key=0, replicates=500)
         >>> table["rho"], table["failed"]
         ([0.0, 0.8], [0, 0])
     """

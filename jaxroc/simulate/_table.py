@@ -62,7 +62,8 @@ class SweepTable(_display.Displayed, dict):
         notes = ["Each measure's Monte Carlo error is in a column that ends in _mcse."]
         if any(self["failed"]):
             notes.append(
-                "A failed replicate counts as not covering and not rejecting; the other measures omit it."
+                "A failed replicate counts as not covering and not rejecting; the other measures "
+                "omit it."
             )
         title = f"Simulation, {self['replicates'][0]} replicates of each design"
         return [_display.Table(title, header, list(zip(*cells, strict=True)), notes)]

@@ -1,36 +1,15 @@
 """Table files as people save them, read into columns of raw cells with their row numbers."""
 
-import codecs
-import collections
-import csv
 import io
-import itertools
 import os
-import re
 import sys
-import unicodedata
-import warnings
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
 
 import polars as pl
 
-from jaxroc._cli.files.grid import (
-    HEAD_ROWS,
-    MOST_CELLS,
-    Cells,
-    find_header,
-    fold,
-    header_quality,
-    locate,
-    too_large,
-    without_empty_rows,
-)
+from jaxroc._cli.files.grid import MOST_CELLS, Cells, locate, too_large
 from jaxroc._cli.files.text import as_utf8, read_text
 from jaxroc._cli.files.workbook import read_workbook
-from jaxroc._display import listing, no_such_column
 
 MOST_BYTES = 2**31
 
@@ -71,7 +50,7 @@ def _parquet(data: bytes, wanted: Sequence[str]) -> Cells:
 def read(
     path: str, wanted: Sequence[str], words: Sequence[str], sheet: str | None, encoding: str | None
 ) -> Cells:
-    """The wanted columns. The format is known by content; `words` are others the file should hold."""
+    """The wanted columns. Content decides the format. `words` help to find the encoding."""
     data = _bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(

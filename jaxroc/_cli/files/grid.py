@@ -27,7 +27,8 @@ def fold(text: str) -> str:
 
 def too_large(what: str, limit: str) -> ValueError:
     return ValueError(
-        f"{what} is over the limit of {limit}. Save only the columns that you need, or use jaxroc from Python."
+        f"{what} is over the limit of {limit}. Save only the columns that you need, or use jaxroc "
+        "from Python."
     )
 
 
@@ -56,7 +57,8 @@ def locate(header: Sequence[str], wanted: Sequence[str], place: str) -> dict[str
             )
         if len(found) > 1:
             raise ValueError(
-                f"{place}: the name {name!r} is repeated, in columns {listing(i + 1 for i in found)}. Rename all but one."
+                f"{place}: the name {name!r} is repeated, in columns "
+                f"{listing(i + 1 for i in found)}. Rename all but one."
             )
         positions[name] = found[0]
     return positions

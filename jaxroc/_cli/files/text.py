@@ -73,7 +73,8 @@ def as_utf8(data: bytes, encoding: str | None, words: Sequence[str]) -> bytes:
             ) from None
     if b"\0" in data or data.startswith(b"\x1f\x8b"):
         raise ValueError(
-            "The file is not a table. Save it as CSV, TSV, xlsx or Parquet, and unpack it if it is compressed."
+            "The file is not a table. Save it as CSV, TSV, xlsx or Parquet, and unpack it if it "
+            "is compressed."
         )
     for name in () if data.isascii() else itertools.chain(["utf-8"], _encodings(data, words)):
         try:
@@ -82,7 +83,8 @@ def as_utf8(data: bytes, encoding: str | None, words: Sequence[str]) -> bytes:
             continue
         if name != "utf-8":
             warnings.warn(
-                f"The file is not UTF-8, and was read as {name}. If names look wrong, give --encoding.",
+                f"The file is not UTF-8, and was read as {name}. If names look wrong, give "
+                "--encoding.",
                 stacklevel=1,
             )
         data = text.removeprefix("\ufeff").encode()

@@ -87,7 +87,8 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Cell
         zlib.error,
     ) as error:
         raise ValueError(
-            f"The file is not a readable workbook ({str(error).splitlines()[0]}). Save it again as xlsx or CSV."
+            f"The file is not a readable workbook ({str(error).splitlines()[0]}). Save it again "
+            "as xlsx or CSV."
         ) from None
     return cells._replace(
         exact={name: numbers.to_series(i).filter(kept) for name, i in positions.items()}
