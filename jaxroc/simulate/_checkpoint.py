@@ -10,6 +10,8 @@ from typing import IO, Any
 
 import numpy as np
 
+from jaxroc import __version__
+
 FORMAT = 1
 _SETTINGS = "sweep.json"
 
@@ -23,7 +25,10 @@ class Checkpoint:
         if not path.exists():
             if any(self.folder.glob("cell*.npz")):
                 raise self.refusal(f"it has chunks but no {_SETTINGS}")
-            text = json.dumps({"format": FORMAT, "settings": settings, "layout": layout}, indent=1)
+            text = json.dumps(
+                {"format": FORMAT, "jaxroc": __version__, "settings": settings, "layout": layout},
+                indent=1,
+            )
             self._write(path, lambda file: file.write(text.encode()))
         try:
             stored = json.loads(path.read_bytes())

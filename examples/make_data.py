@@ -1,0 +1,34 @@
+"""Writes the simulated example files beside this script."""
+
+from pathlib import Path
+
+import jax
+import numpy as np
+import polars as pl
+
+from jaxroc.simulate import Clustered, Readers
+
+HERE = Path(__file__).parent
+
+design = Clustered(clusters=300, size=2, auc=[0.8, 0.72], rho=0.7, prevalence=0.3, marker_rho=0.4)
+ears = jax.device_get(design.sample(jax.random.key(0)))
+pl.DataFrame(
+    {
+        "infant": [f"S{i + 1:03}" for i in ears.cluster],
+        "ear": np.array(["left", "right"])[ears.visit],
+        "impaired": ears.y_true.astype(int),
+        "test_a": ears.y_score[:, 0],
+        "test_b": ears.y_score[:, 1],
+    }
+).write_csv(HERE / "ears.csv", float_precision=2)
+
+reads = jax.device_get(Readers(cases=30, controls=30, auc=(0.9, 0.8)).sample(jax.random.key(0)))
+pl.DataFrame(
+    {
+        "reader": np.array(list("ABCDE"))[reads.reader],
+        "modality": np.array(["new", "standard"])[reads.modality],
+        "case": reads.case + 1,
+        "truth": reads.y_true.astype(int),
+        "rating": np.clip(np.round(reads.y_score + 2), 1, 5).astype(int),
+    }
+).write_csv(HERE / "reads.csv")

@@ -1,0 +1,25 @@
+site_name: jaxroc
+theme: readthedocs
+nav:
+  - Which method: index.md
+  - Command line: command-line.md
+  - From pROC, MRMCaov or scikit-learn: migration.md
+  - Under JAX: jax.md
+  - Simulation: simulation.md
+  - Methods: methods.md
+  - The papers' tables: papers.md
+  - Performance: performance.md
+  - API: api.md
+  - Contributing: contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            heading_level: 3
+            members_order: source
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
