@@ -235,7 +235,8 @@ class Estimate(_display.Displayed):
             texts = [f"contrast {i}" for i in range(len(matrix))]
         else:
             texts = [describe_contrast(row, self._names) for row in np.atleast_2d(c)]
-        return self._combine(matrix, False, _names=named(texts), _scalar=array.ndim == 1)
+        labels = {"_names": named(texts), "_title": f"Contrast in {self._title}"}
+        return self._combine(matrix, False, _scalar=array.ndim == 1, **labels)
 
     def map(self, h: Callable[[Array], Any]) -> "Estimate":
         """Any differentiable JAX function of `value`, by the delta method.
@@ -262,7 +263,8 @@ class Estimate(_display.Displayed):
         scalar = shapes[0] == ()
         names = named(["function"] if scalar else [f"function {i}" for i in range(value.shape[-1])])
         scale = Scale(0 * value, 0 * value, null)
-        result = self._derive(value, jacobian, scale, _names=names, _scalar=scalar)
+        title = f"Function of {self._title}"
+        result = self._derive(value, jacobian, scale, _names=names, _scalar=scalar, _title=title)
         return result._flag(failed, Status.UNDEFINED)
 
     def pool(self, weights: Any = "equal") -> "Estimate":

@@ -145,6 +145,16 @@ def test_an_analysis_with_batched_linear_algebra_does_not_deadlock():
     assert np.isfinite(found).all()
 
 
+def test_a_plain_object_that_changes_is_compiled_again():
+    class Constant:
+        def sample(self, key):
+            return jax.numpy.asarray(self.value)
+
+    design = Constant()
+    for design.value in (1.0, 2.0):
+        assert simulate.replicate(abs, design, key=0, replicates=1) == design.value
+
+
 def test_chunk_size_changes_nothing(expected):
     assert sweeps.run(chunk_size=700) == expected
 

@@ -187,7 +187,8 @@ class ReaderStudy(_display.Displayed):
             for own, m in layout.rivals
         ]
         entries = np.arange(len(matrix)).reshape(len(names), -1)
-        fit = self._means(self.accuracy.contrast(matrix), entries, names, readers, "random")
+        gaps = dataclasses.replace(self.accuracy.contrast(matrix), _title=self.accuracy._title)
+        fit = self._means(gaps, entries, names, readers, "random")
         return dataclasses.replace(
             fit, _scalar=len(names) == 1, _title=f"Standalone minus readers: {fit._title}"
         )

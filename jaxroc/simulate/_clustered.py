@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
-from jaxroc._arrays import Array, choose, require
+from jaxroc._arrays import Array, choose, numbers, require
 from jaxroc._input.checks import count
 from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
@@ -74,7 +74,7 @@ class Clustered(Design):
     def truth(self) -> Array:
         """Each marker's true AUC."""
         if self.levels is None:
-            return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+            return numbers("auc", self.auc)[()]
         cuts = jnp.pad(self._cuts(self.levels), ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
         controls, cases = ndtr(cuts), ndtr(cuts - shift(self.auc).reshape(-1, 1))
         area = (jnp.diff(cases) * (controls[:, 1:] + controls[:, :-1]) / 2).sum(-1)
@@ -154,7 +154,7 @@ class Longitudinal(Design):
     @property
     def truth(self) -> Array:
         """Each marker's true AUC."""
-        return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+        return numbers("auc", self.auc)[()]
 
     def sample(self, key: Array) -> Draw:
         """One data set, with `visit`. Visits that did not happen are masked by `where`."""

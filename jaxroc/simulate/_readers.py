@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from jaxroc._arrays import Array, require
+from jaxroc._arrays import Array, numbers, require
 from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
 
@@ -71,7 +71,7 @@ class Readers(Design):
     @property
     def truth(self) -> Array:
         """Each modality's true AUC."""
-        return np.asarray(self.auc)[()] if isinstance(self.auc, float | tuple) else self.auc
+        return numbers("auc", self.auc)[()]
 
     def sample(self, key: Array) -> Draw:
         """One study, with `reader`, `modality` and `case`."""

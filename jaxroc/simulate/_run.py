@@ -126,6 +126,9 @@ class Job(NamedTuple):
     @classmethod
     def of(cls, analysis: Callable, design: Any, key: Array, batch_size: int | None) -> "Job":
         frame = split(design)[0]
+        if frame.fixed == (design,):  # An opaque object may have changed since it last compiled.
+            design = copy.copy(design)
+            frame = split(design)[0]
         width = _width(frame) if batch_size is None else count("batch_size", batch_size)
         data, kind = np.asarray(jax.random.key_data(key)), str(jax.random.key_impl(key))
         return cls(analysis, design, data, kind, width, jnp.result_type(float) == np.float64)
@@ -158,15 +161,16 @@ class Job(NamedTuple):
         return jax.tree.map(lambda *leaves: np.concatenate(leaves)[wanted].copy(), *parts)
 
 
-_on_worker: dict[str, Callable] = {}
+_on_worker: dict[tuple, Job] = {}
 
 
 def _work(token: str, job: Job, chunk: range) -> Any:
-    """Unpickling makes a new function for each chunk; the token lets them share compiled code."""
-    analysis = _on_worker.setdefault(token, job.analysis)
-    for stale in list(_on_worker)[:-8]:
+    """Unpickling makes new objects for each chunk; the first ones keep their compiled code."""
+    analysis = _on_worker.setdefault((token,), job).analysis
+    job = _on_worker.setdefault((token, job.key_data.tobytes()), job._replace(analysis=analysis))
+    for stale in [name for name in list(_on_worker) if name[0] != token][:-256]:
         _on_worker.pop(stale, None)
-    return job._replace(analysis=analysis).run(chunk)
+    return job.run(chunk)
 
 
 def run_chunks(
