@@ -10,7 +10,18 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc import _front
-from jaxroc._arrays import Array, choose, divide, epsilon, is_traced, numbers, require, run
+from jaxroc._arrays import (
+    Array,
+    choose,
+    divide,
+    epsilon,
+    is_traced,
+    numbers,
+    require,
+    rounding,
+    run,
+)
+from jaxroc._current import current
 from jaxroc._estimate import Estimate
 from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
@@ -88,7 +99,7 @@ class _Partial(_WeightedArea):
         return _area_scale(self.low, self.high, self.units)
 
     def average(self, start: Array, end: Array) -> Average:
-        low, high, near = self.low, self.high, 4 * epsilon(start)
+        low, high, near = self.low, self.high, rounding(start)
         length = jnp.where(self.valid(), high - low, 1)
         first, last = (jnp.where(u < low, low, jnp.where(u > high, high, u)) for u in (start, end))
         # On an end of the range, but for rounding, the derivative is that of a central difference.
@@ -212,8 +223,8 @@ def weighted_auc(
     Args:
         y_true: The truth of each row.
         y_score: The scores.
-        cdf: W, a continuous distribution function on [0, 1], written in JAX. Each new function
-            object compiles once, so define it outside a loop.
+        cdf: W, a continuous distribution function on [0, 1], written in JAX. It compiles again if
+            it is a new function, or if a variable that it reads has changed.
 
     Examples:
         >>> fit = jaxroc.weighted_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], cdf=lambda u: u**2)
@@ -224,6 +235,7 @@ def weighted_auc(
         # A new function each time, so that no cached trace holds a stale tracer.
         summary = _ByDistribution(False, lambda u: cdf(u), jnp.zeros(()) + 0 * cdf(0.5))
     else:
+        cdf = current(cdf)
         _check_distribution(cdf)
         summary = _ByDistribution(False, cdf, None)
     return _front.estimate(summary, "Weighted AUC", y_true, y_score, shared)

@@ -90,6 +90,11 @@ def epsilon(like: Array) -> float:
     return float(jnp.finfo(like.dtype).eps)
 
 
+def rounding(share: Array) -> float:
+    """How far apart rounding can put two sums of many weights, each a share of their total."""
+    return max(4 * epsilon(share), 1e-10)
+
+
 def choose(argument: str, value: Any, *options: Any) -> None:
     """Refuses a value that is not one of the options."""
     if not (isinstance(value, str | None) and value in options):

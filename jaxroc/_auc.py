@@ -24,7 +24,7 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
     counting one half. Its covariance is Obuchowski's (1997), which is DeLong's (1988) when each
     row is its own cluster.
 
-    Host data (NumPy, lists, tables) is checked, and computed in float64. If the scores or weights
+    Host data (NumPy, lists, tables) is checked, and computed in float64. If the scores
     are JAX arrays, or anything is traced, the caller's precision is used, and bad data gives NaN
     and a `status`. **Under `grad` the derivative in the scores is zero**, since only their order
     matters: use `smooth_auc` for that. The derivative in `sample_weight` is exact.
@@ -37,7 +37,8 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
         cluster (array): An id for each row, of any type, in any order. None: rows are independent.
         num_clusters (int): Under jit, ids are integers below this. Default: the number of rows.
         by (array): One grouping column or a list of them. There is an entry for each group and
-            marker, with groups in sorted order and varying slowest, and their joint covariance.
+            marker, with groups in sorted order (or that of their levels) and varying
+            slowest, and their joint covariance.
         num_groups (int): Under jit, `by` holds integers below this; a tuple for several columns.
         weighting (str | Optimal): `"unit"` (each row alike), `"cluster"` (each cluster alike,
             within each class), `"optimal"`, or an `Optimal`.

@@ -113,7 +113,12 @@ def _simultaneous(points: Estimate, level: float) -> tuple[Array, Array]:
     low = xp.minimum(low, xp.sin(xp.maximum(angle - reach, 0)) ** 2)
     high = xp.maximum(high, xp.sin(xp.minimum(angle + reach, np.pi / 2)) ** 2)
     # The curve rises, so a limit at one point holds on one side of it too.
-    return xp.maximum.accumulate(low), xp.minimum.accumulate(high[::-1])[::-1]
+    return (
+        xp.where(xp.isnan(low), np.nan, xp.maximum.accumulate(xp.nan_to_num(low))),
+        xp.where(
+            xp.isnan(high), np.nan, xp.minimum.accumulate(xp.nan_to_num(high, nan=1)[::-1])[::-1]
+        ),
+    )
 
 
 @jax.tree_util.register_dataclass
@@ -123,7 +128,8 @@ class RocCurve(_display.Displayed):
 
     `fpr`, `tpr` and `thresholds` are arrays for one curve, and tuples of arrays for several. They
     start at (0, 0) with an infinite threshold. A score equal to a threshold is positive. On host
-    data there is a point for each distinct score; JAX arrays have `n + 1`, with repeats.
+    data there is a point for each distinct score; JAX arrays have `n + 1`, with repeats. For
+    ordered levels that are not numbers, a threshold is a level's position, from 0.
     """
 
     auc: Estimate
@@ -159,6 +165,8 @@ class RocCurve(_display.Displayed):
                 range, so that the weight of five control clusters lies beyond each end.
         """
         _inference.tail_area(level)
+        if self._sample.cell.ndim > 1:
+            raise ValueError("This curve is a batch. Call band() inside the vmapped function.")
         xp = namespace(self._sample)
         if fpr is None:
             edge = xp.clip(5 / xp.maximum(self._controls.min(), 1), 0.02, 0.4)
@@ -243,7 +251,7 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         >>> print(curve.fpr, curve.tpr, curve.best_threshold().threshold)
         [0.  0.  0.5 0.5 1. ] [0.  0.5 0.5 1.  1. ] 4.0
     """
-    sample, labels, weighting = _front.read(y_true, y_score, shared)
+    sample, labels, weighting = _front.read(y_true, y_score, shared, ordinal=True)
     if sample.weight is not None:  # A row with no weight adds no point.
         cell = namespace(sample).where(sample.weight > 0, sample.cell, -1)
         sample = dataclasses.replace(sample, cell=cell, masked=True)

@@ -316,6 +316,11 @@ class Estimate(_display.Displayed):
         statistic, pvalue = (xp.where(known, x, np.nan)[()] for x in result[:2])
         return TestResult(statistic, pvalue, result.df)
 
+    def _weights_of(self, at: np.ndarray, scalar: bool) -> Array | None:
+        if self._weights is None or self._scalar:
+            return self._weights
+        return self._weights[..., at[0] if scalar else at, :]
+
     def _take(self, indices: Sequence[int], scalar: bool) -> "Estimate":
         at = np.asarray(indices, int)
         value, cov, df, overlap, status, omitted = self._moments
@@ -328,6 +333,7 @@ class Estimate(_display.Displayed):
             _moments=moments,
             _scale=Scale(*(part[..., at] for part in self._scale)),
             _jacobian=None if self._jacobian is None else self._jacobian[..., at, :],
+            _weights=self._weights_of(at, scalar),
             _names=tuple(self._names[i] for i in at) if self._names else (),
             _scalar=scalar,
         )

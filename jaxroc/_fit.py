@@ -103,11 +103,14 @@ def assemble(
     influence: Influence,
     scale: Scale,
     valid: Array,
-    reach: Array,
+    reach: tuple[Array, Array] | None,
 ) -> Estimate:
     """An estimate from entries that are in the order marker, point, group."""
     markers, groups, entries = len(sample.score), sample.groups, len(value)
-    cov, overlap, by_class, df = covariance(influence)
+    # A narrow range of rates holds few controls, and their part of the variance rests on those.
+    share, rows_in_reach = reach or (1.0, jnp.full_like(value, jnp.inf))
+    most_df = jnp.where(np.arange(2) == summary.classes()[-1], 2 * rows_in_reach[:, None], jnp.inf)
+    cov, overlap, by_class, df = covariance(influence, most_df)
     cov *= outer(scale.span)
     subject, other = by_class[:, summary.classes()[0]], by_class[:, summary.classes()[-1]]
     clusters = jnp.minimum(subject, other)
@@ -127,13 +130,14 @@ def assemble(
     faults = {
         Status.ZERO_VARIANCE: ~varies,
         Status.FEW_CLUSTERS: clusters < 2,
+        Status.TOO_EXTREME: (rows_in_reach < 1 - 1e-6) & (clusters > 1),
         Status.ONE_CLASS: clusters < 1,
         Status.MISSING_SCORE: (omitted > 0) & (sample.missing == "flag"),
         Status.BAD_PARAMETER: ~valid,
     }
     status = worst(jnp.zeros(entries, jnp.int32) + sample.status, faults)
     cov = jnp.where(outer(varies), cov, 0)
-    df = jnp.where(varies, df, jnp.minimum(subject, reach * other) - 1)  # For the score interval.
+    df = jnp.where(varies, df, jnp.minimum(subject, share * other) - 1)  # For the score interval.
     moments = Moments(value, cov, jnp.where(df > 1, df, 1), overlap, status, omitted)
     estimate = Estimate(moments, scale, influence, jnp.diag(scale.span))
     if groups == 1:
@@ -152,14 +156,13 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
                 influence = _jackknife(point.left_out(rows, weight), influence.table().rows)
             share = mean[:, point.classes()[0]]
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
-            valid, reach = (jnp.full(share.shape, x) for x in (point.valid(), point.reach()))
-            return (
-                scale.lower + scale.span * jnp.where(valid, share, 0.5),
-                influence,
-                scale,
-                valid,
-                reach,
-            )
+            valid, reach = jnp.full(share.shape, point.valid()), None
+            if point.reach() is not None:
+                counted = rows.used if weight is None else weight > 0
+                others = rows.totals(counted.astype(share.dtype))[:, point.classes()[-1]]
+                reach = jnp.full_like(share, point.reach()), others * point.reach()
+            value = scale.lower + scale.span * jnp.where(valid, share, 0.5)
+            return value, influence, scale, valid, reach
 
         return _flatten(in_turn(one_point, summary), 1) if points else one_point(summary)
 

@@ -97,11 +97,11 @@ class Covariance(NamedTuple):
     df: Array  # (entries,)
 
 
-def covariance(influence: Influence) -> Covariance:
+def covariance(influence: Influence, most_df: Array = np.inf) -> Covariance:
     """n0/(n0-1) f0'f0 + n1/(n1-1) f1'f1 + n/(n-1) (f0'f1 + f1'f0), as in Obuchowski (1997).
 
     It is written as a sum of three Gram matrices, so that it stays positive semidefinite where
-    entries rest on different numbers of clusters.
+    entries rest on different numbers of clusters. `most_df` limits each class's degrees of freedom.
     """
     products = influence.products()
     by_class, shared = (count.astype(products.dtype) for count in influence.counts())
@@ -115,5 +115,8 @@ def covariance(influence: Influence) -> Covariance:
     # Welch's degrees of freedom for the two classes' parts, and at most clusters - 1.
     parts = jnp.einsum("icic->ic", products) * (1 + divide(1, by_class - 1))
     parts = divide(parts, parts.sum(-1, keepdims=True), 0.5)
-    df = jnp.minimum(divide(1, divide(parts**2, by_class - 1).sum(-1)), diagonal(shared) - 1)
+    df = jnp.minimum(
+        divide(1, divide(parts**2, jnp.minimum(by_class - 1, most_df)).sum(-1)),
+        diagonal(shared) - 1,
+    )
     return Covariance((matrix + matrix.T) / 2, overlap, by_class, df)

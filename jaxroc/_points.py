@@ -9,7 +9,7 @@ import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
 from jaxroc import _front
-from jaxroc._arrays import Array, divide, epsilon, is_traced, numbers, require
+from jaxroc._arrays import Array, divide, is_traced, numbers, require, rounding
 from jaxroc._estimate import Estimate
 from jaxroc._front import with_shared_keywords
 from jaxroc._inference import Scale
@@ -20,7 +20,7 @@ from jaxroc._summary import Summary
 
 def _share_before(rate: Array, start: Array, end: Array) -> Array:
     """How much of a row's run of ties comes at or before that rate."""
-    reached = start <= rate + 4 * epsilon(start)
+    reached = start <= rate + rounding(start)
     return jnp.clip(divide(rate - start, end - start, reached), 0, 1)
 
 

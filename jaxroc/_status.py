@@ -42,8 +42,8 @@ _MESSAGES = {
         "at least two (without cluster ids, each row is a cluster)"
     ),
     Status.TOO_EXTREME: (
-        "less than one control is expected on one side of this false positive rate, so the data "
-        "cannot place its threshold; choose a rate further from 0 and 1"
+        "less than one control is expected beyond this false positive rate (or one case, for a "
+        "sensitivity), so the data cannot place its threshold; choose a rate further from 0 and 1"
     ),
     Status.UNDEFINED: "the function or its derivative is not finite at the estimate",
     Status.NOT_CONVERGED: "the solver did not converge; use float64, or check for degenerate data",

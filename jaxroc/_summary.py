@@ -27,8 +27,8 @@ class Summary:
         return True
 
     def reach(self) -> Any:
-        """The share of the second class that bears on it."""
-        return 1.0
+        """The share of the second class that bears on it, unless that is all."""
+        return None
 
     def classes(self) -> tuple[int, ...]:
         """The classes that it needs (1: cases, 0: controls). The first one's placements count."""

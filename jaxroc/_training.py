@@ -53,9 +53,9 @@ class Combination(_display.Displayed):
         """The combined score. A table's columns are found by name, if the fit's had names."""
         if self._by_name and (isinstance(features, dict) or hasattr(features, "columns")):
             source = Source(features)
-            columns = [source.one(name, "features", ordinal=True) for name in self.names]
+            columns = [source.one(name, "features") for name in self.names]
         else:
-            columns = Source(None).several(features, "features", ordinal=True)[0]
+            columns = Source(None).several(features, "features")[0]
         if len(columns) != len(self.names):
             raise ValueError(
                 f"features has {len(columns)} columns, but the fit has {len(self.names)}."
@@ -284,7 +284,6 @@ def fit_combination(
         _title=title,
         _weights=None,
     )
-    by_name = labels.markers[0] not in ("score", "score 0")
     rows = slice(labels.rows)
     return Combination(
         fit.coefficients,
@@ -294,5 +293,5 @@ def fit_combination(
         fit.held_out[rows],
         fit.history,
         labels.markers,
-        by_name,
+        labels.named,
     )

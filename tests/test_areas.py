@@ -167,3 +167,27 @@ def test_jit_and_vmap_with_traced_parameters(x64):
 def test_refusals(estimator, keywords, message):
     with pytest.raises((ValueError, TypeError), match=message):
         estimator(Y, BASE, **keywords)
+
+
+def test_rounding_in_the_weights_does_not_move_a_point_down_a_vertical_segment():
+    y, cluster = np.arange(1000) < 500, np.arange(1000) // 5
+    score, rates = np.random.default_rng(0).normal(size=1000) + y, np.arange(1, 10) / 10
+    tops = [(score[y] > np.sort(score[~y])[-50 * k - 1]).mean() for k in range(1, 10)]
+    close(sensitivity_at(y, score, fpr=rates, cluster=cluster, weighting="cluster").value, tops)
+
+
+def test_a_range_with_less_than_one_control_has_no_interval():
+    y, score, _ = clustered()
+    for fit in (sensitivity_at(y, score, fpr=0.001), partial_auc(y, score, tpr=(0.999, 1))):
+        assert fit.status is Status.TOO_EXTREME
+        assert np.isnan(fit.se)
+
+
+def test_a_variable_that_the_cdf_reads_takes_effect():
+    settings = {}
+
+    def cdf(u):
+        return u ** settings["power"]
+
+    for settings["power"], expected in ((1.0, 2 / 3), (2.0, 22 / 27)):
+        close(weighted_auc(Y, BASE, cdf=cdf).value, expected)

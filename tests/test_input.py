@@ -112,3 +112,19 @@ def test_public_names_load_and_show_their_keywords():
     assert sorted(jaxroc._HOMES) == sorted(jaxroc.__all__)
     assert all(getattr(jaxroc, name).__doc__ for name in jaxroc.__all__)
     assert {"fpr", "cluster", "data"} <= set(inspect.signature(jaxroc.partial_auc).parameters)
+
+
+def test_ordered_levels_keep_their_numbers_and_their_order():
+    ratings = pd.Categorical(list(map(str, BASE)), list("123456"), ordered=True)
+    close(jaxroc.sensitivity_at(Y, ratings, threshold=4).value, 2 / 3)
+    with pytest.raises(TypeError, match="Give each level its number"):
+        jaxroc.sensitivity_at(Y, pd.Categorical(RATED, LEVELS, ordered=True), threshold=3)
+    stage = pd.Categorical(["post"] * 6 + ["pre"] * 6, ["pre", "never", "post"], ordered=True)
+    fit = auc(Y * 2, BASE + ALT, by=stage)
+    assert fit.names == ("pre", "post")
+    close(fit.value, [8 / 9, 2 / 3])
+
+
+def test_jax_weights_do_not_round_host_scores():
+    score = 1 + 1e-9 * np.array(BASE)
+    close(jaxroc.roc_curve(Y, score, sample_weight=jnp.ones(6)).auc.value, 2 / 3)

@@ -282,3 +282,10 @@ def test_forest_plot_and_html_show_names_as_text():
     ax.figure.savefig(io.BytesIO())
     close(ax.lines[0].get_xdata(), study.accuracy.value[:4])
     assert "<b>" not in study._repr_html_()
+
+
+def test_narrow_integer_ids_and_each_pairs_weights():
+    frame = simulated(readers=45, auc=(0.7, 0.8, 0.9), cases=3, controls=3)
+    study = analyse(frame.astype({"reader": "int8", "treatment": "int8", "case": "int8"}))
+    close(study.test(), analyse(frame).test())
+    assert study.difference("fixed")[1].weights.shape == (45,)

@@ -310,3 +310,25 @@ def test_power_for_a_margin_and_for_readers():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_derived_attributes_and_changed_variables_take_effect():
+    @dataclasses.dataclass
+    class Derived:
+        base: float
+
+        def __post_init__(self):
+            self.double = 2 * self.base
+
+        def sample(self, key):
+            return jax.numpy.asarray(self.double)
+
+    traces = []
+
+    def analysis(value):
+        traces.append(None)
+        return value + offset
+
+    for base, offset in ((1.0, 0), (2.0, 0), (2.0, 1)):
+        assert simulate.replicate(analysis, Derived(base), key=0, replicates=1) == 2 * base + offset
+    assert len(traces) == 2

@@ -25,12 +25,14 @@ def test_finds_fishers_direction_whatever_the_units():
     fit, units = fit_combination(y, features, cluster=cluster), np.array([1e-8, 1, 1e9])
     assert cosine(fit.coefficients, np.linalg.solve(ROOT @ ROOT.T, SHIFT)) > 0.98
     scaled = fit_combination(
-        y, dict(zip("abc", (features * units + units).T, strict=True)), cluster=cluster
+        y,
+        dict(zip(["score", "b", "c"], (features * units + units).T, strict=True)),
+        cluster=cluster,
     )
     close(scaled.coefficients * units, fit.coefficients, 1e-3)
     close([fit.predict(features).mean(), fit.predict(features).std()], [0, 1], atol=1e-9)
     close(
-        scaled.predict({"c": [0], "b": [0], "a": [1e-8]}),
+        scaled.predict({"c": [0], "b": [0], "score": [1e-8]}),
         1e-8 * scaled.coefficients[0] + scaled.intercept,
     )
 

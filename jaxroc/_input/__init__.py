@@ -55,6 +55,7 @@ class Labels(NamedTuple):
     rows: int
     markers: tuple[str, ...]
     single: bool  # one marker, given as a vector
+    named: bool  # whether the markers came with names
     signs: tuple[int, ...]
     groups: tuple[Name, ...] | None
     clusters: Clusters
@@ -89,10 +90,10 @@ def padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: Any = 0) ->
     return matrix
 
 
-def on_host(floats: Sequence[Column | None], others: Sequence[Column | None]) -> bool:
-    """Data takes the JAX way if its scores or weights are JAX arrays, or anything is traced."""
-    floats, others = ([c.values for c in part if c is not None] for part in (floats, others))
-    return namespace(floats) is np and not is_traced(others)
+def on_host(scores: Sequence[Column], others: Sequence[Column | None]) -> bool:
+    """Data takes the JAX way if its scores are JAX arrays, or if anything is traced."""
+    traced = is_traced([column.values for column in others if column is not None])
+    return namespace([column.values for column in scores]) is np and not traced
 
 
 def _signs(direction: Any, markers: int) -> tuple[int, ...]:
@@ -144,15 +145,20 @@ def _groups(check: Checker, columns: list[Column], bounds: Any) -> tuple[Array, 
 
 
 def _scores(
-    check: Checker, columns: list[Column], dtype: Any, ranks_only: bool, remedy: str | None
+    check: Checker,
+    columns: list[Column],
+    dtype: Any,
+    ranks_only: bool,
+    ordinal: bool,
+    remedy: str | None,
 ) -> list[Array]:
     scores = []
     for column in columns:
         if ranks_only and dtype == np.float32 and namespace(column.values) is np:
             # Float32 would make false ties in these host scores, and their ranks serve as well.
-            exact = check.numbers(column, np.float64)
+            exact = check.numbers(column, np.float64, ordinal)
             column = Column(np.where(np.isnan(exact), np.nan, factorize(exact)[0]), None, None, "")
-        scores.append(check.numbers(column, dtype))
+        scores.append(check.numbers(column, dtype, ordinal))
         if check.host and remedy:
             check.refuse(
                 np.isnan(scores[-1]), Status.MISSING_SCORE, f"{column} is missing (NaN)", remedy
@@ -178,18 +184,19 @@ def prepare(
     data: Any = None,
     parameters: Any = (),
     ranks_only: bool = False,
+    ordinal: bool = False,
     finite: bool = False,
     nan_remedy: str = "Choose nan_policy='omit' or 'complete', or mask those rows with where=.",
 ) -> tuple[Sample, Labels]:
     """Checks and encodes an estimator's arguments; `auc` documents them.
 
-    The estimator's own `parameters` may be tracers too. It says whether it uses `ranks_only`, and
-    whether it needs `finite` scores.
+    The estimator's own `parameters` may be tracers too. It says whether it uses `ranks_only`, or at
+    least accepts `ordinal` levels, and whether it needs `finite` scores.
     """
     choose("nan_policy", nan_policy, "raise", "omit", "complete")
     source = Source(data)
     truth = source.one(y_true, "y_true")
-    markers, single = source.several(y_score, "y_score", ordinal=True)
+    markers, single = source.several(y_score, "y_score")
     optional = {"cluster": cluster, "visit": visit, "sample_weight": sample_weight, "where": where}
     given = {name: source.one(value, name) for name, value in optional.items() if value is not None}
     grouping = [] if by is None else source.several(by, "by")[0]
@@ -199,7 +206,7 @@ def prepare(
     signs = _signs(direction, len(markers))
 
     floats = [*markers, given.get("sample_weight")]
-    host = on_host(floats, [truth, *given.values(), *grouping]) and not is_traced(parameters)
+    host = on_host(markers, [truth, *given.values(), *grouping]) and not is_traced(parameters)
     in_jax = [c.values.dtype for c in floats if c is not None and isinstance(c.values, jax.Array)]
     dtype = np.dtype(float) if host else jnp.result_type(*in_jax, float)
     dtype = dtype if dtype.itemsize > 2 else np.dtype(np.float32)
@@ -210,7 +217,12 @@ def prepare(
         np.int8 if by is None and host else np.int32
     )
     scores = _scores(
-        check, markers, dtype, ranks_only, nan_remedy if nan_policy == "raise" else None
+        check,
+        markers,
+        dtype,
+        ranks_only,
+        ranks_only or ordinal,
+        nan_remedy if nan_policy == "raise" else None,
     )
     for column, score in zip(markers, scores if finite else (), strict=False):
         remedy = "This method needs distances between scores: replace it with a finite one."
@@ -279,4 +291,6 @@ def prepare(
         missing,
     )
     names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
-    return sample, Labels(host, rows, names, single, signs, group_names, clusters)
+    return sample, Labels(
+        host, rows, names, single, all(c.name for c in markers), signs, group_names, clusters
+    )

@@ -1,5 +1,6 @@
 """Turns columns into numbers. A bad row raises an error on the host, and sets a status in JAX."""
 
+import contextlib
 import decimal
 import numbers
 import operator
@@ -12,7 +13,7 @@ import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
 from jaxroc._display import listing
-from jaxroc._input.columns import Column, as_column, factorize
+from jaxroc._input.columns import Column, as_column, factorize, positions
 from jaxroc._status import Status
 
 
@@ -29,6 +30,21 @@ def _absent(column: Column) -> Array:
     if column.missing is None or invalid is None:
         return invalid if column.missing is None else column.missing
     return column.missing | invalid
+
+
+def _ratings(column: Column, levels: list, ordinal: bool) -> np.ndarray:
+    """An ordered categorical's own numbers if they rise with its levels, and else the positions."""
+    at = positions(column.values, levels)
+    with contextlib.suppress(TypeError, ValueError):
+        marks = np.array(levels, float)
+        if (np.diff(marks) > 0).all():
+            return marks[at]
+    if not ordinal:
+        raise TypeError(
+            f"{column} has the ordered levels {listing(levels)}, and this method needs numbers. "
+            "Give each level its number."
+        )
+    return at
 
 
 class Checker:
@@ -122,8 +138,10 @@ class Checker:
             remedy = f"None is pos_label={pos_label!r}; give the label of the cases."
         return ValueError(f"{column} has the labels {listing(found)}. {remedy}")
 
-    def numbers(self, column: Column, dtype: Any) -> Array:
-        """Floats, with NaN where a value is missing."""
+    def numbers(self, column: Column, dtype: Any, ordinal: bool = False) -> Array:
+        """Floats, with NaN where a value is missing. `ordinal`: if only their order matters."""
+        if column.levels is not None:
+            column = column._replace(values=_ratings(column, column.levels, ordinal))
         values = np.asarray(column.values) if self.host else column.values
         if values.dtype == object:
             usable = np.array([isinstance(v, numbers.Real | decimal.Decimal) for v in values], bool)
@@ -180,7 +198,7 @@ class Checker:
                     f"Under jit, {column} must be integer codes below {keyword}=. Set it."
                 )
             bound = default
-        if bound is not None and values.dtype.kind in "biuf" and not self.host:
+        if bound is not None and values.dtype.kind in "biuf" and not (self.host or column.levels):
             xp = namespace(values)
             values = values.astype(int) if values.dtype.itemsize < 4 else values
             good = (values >= 0) & (values < bound)
@@ -188,7 +206,7 @@ class Checker:
             self.refuse(~good, Status.BAD_ID, "", "")
             return xp.where(good, values, 0).astype(np.int32), range(bound)
 
-        values = np.asarray(values)
+        values = np.asarray(values) if column.levels is None else positions(values, column.levels)
         listed = None if absent is None or is_traced(absent) else ~np.asarray(absent)
         if values.dtype.kind == "f":
             listed = ~np.isnan(values) if listed is None else listed
@@ -201,6 +219,8 @@ class Checker:
             codes[listed], ids = factorize(values[listed], gaps=not groups)
         if bound is not None and len(ids) > bound and len(np.unique(self._in_use(codes))) > bound:
             raise ValueError(f"{column} has more than {keyword}={bound} ids. Leave {keyword} out.")
+        if column.levels is not None:
+            ids = np.array(column.levels, object)[np.array(ids, int)]
         return codes, ids if len(ids) else range(1)
 
     def _in_use(self, codes: np.ndarray) -> np.ndarray:

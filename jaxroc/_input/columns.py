@@ -19,6 +19,7 @@ class Column(NamedTuple):
     name: str | None
     argument: str
     ids: Any = None  # If given, `values` are already codes, of these ids.
+    levels: list | None = None  # Of an ordered categorical, in their order.
 
     def __str__(self) -> str:
         return self.argument if self.name is None else f"{self.argument} ({self.name!r})"
@@ -48,17 +49,10 @@ def _is_missing(value: Any) -> bool:
         return True
 
 
-def _from_series(series: Any, ordinal: bool) -> tuple[np.ndarray, np.ndarray | None]:
-    import narwhals.stable.v2 as nw
-
+def _from_series(series: Any) -> tuple[np.ndarray, np.ndarray | None]:
     missing = series.is_null().to_numpy().astype(bool) if series.null_count() else None
     known = series if missing is None else series.drop_nulls()
     values = known.to_numpy()
-    if ordinal and nw.is_ordered_categorical(series):
-        levels = series.cat.get_categories().to_list()
-        if not all(isinstance(level, numbers.Real) for level in levels) or levels != sorted(levels):
-            position = {level: i for i, level in enumerate(levels)}
-            values = np.array([position[value] for value in values.tolist()], int)
     if missing is None:
         return values, None
     full = np.full(len(missing), values[0] if len(values) else 0, values.dtype)
@@ -66,8 +60,7 @@ def _from_series(series: Any, ordinal: bool) -> tuple[np.ndarray, np.ndarray | N
     return full, missing
 
 
-def as_column(value: Any, argument: str, name: Any = None, ordinal: bool = False) -> Column:
-    """With `ordinal`, an ordered categorical gives the positions of its levels."""
+def as_column(value: Any, argument: str, name: Any = None) -> Column:
     if isinstance(value, Column):
         return value
     value, missing = _wrap(value), None
@@ -77,7 +70,11 @@ def as_column(value: Any, argument: str, name: Any = None, ordinal: bool = False
         return Column(jnp.asarray(value), None, name, argument)
     if hasattr(value, "null_count"):
         name = name if name is not None or value.name in (None, "") else str(value.name)
-        array, missing = _from_series(value, ordinal)
+        array, missing = _from_series(value)
+        if sys.modules["narwhals.stable.v2"].is_ordered_categorical(value):
+            return Column(
+                array, missing, name, argument, levels=value.cat.get_categories().to_list()
+            )
     elif isinstance(value, np.ma.MaskedArray):
         array, missing = value.data, np.ma.getmaskarray(value)
     else:
@@ -122,35 +119,33 @@ class Source:
             )
         return column
 
-    def _lookup(self, table: Any, name: Any, argument: str, ordinal: bool) -> Column:
+    def _lookup(self, table: Any, name: Any, argument: str) -> Column:
         if table is None:
             raise ValueError(f"{argument} is the name {name!r}, so pass the table too, as data=.")
         names = list(table) if isinstance(table, Mapping) else table.columns
         if name not in names:
             raise ValueError(f"{argument}: {no_such_column(name, names)}")
         value = table[name] if isinstance(table, Mapping) else table.get_column(name)
-        return self._checked(as_column(value, argument, str(name), ordinal))
+        return self._checked(as_column(value, argument, str(name)))
 
-    def one(self, value: Any, argument: str, ordinal: bool = False) -> Column:
+    def one(self, value: Any, argument: str) -> Column:
         if isinstance(value, str):
-            return self._lookup(self._table, value, argument, ordinal)
-        return self._checked(as_column(value, argument, None, ordinal))
+            return self._lookup(self._table, value, argument)
+        return self._checked(as_column(value, argument, None))
 
-    def several(
-        self, value: Any, argument: str, ordinal: bool = False
-    ) -> tuple[list[Column], bool]:
+    def several(self, value: Any, argument: str) -> tuple[list[Column], bool]:
         """The columns of a matrix, a table or a list of names; and whether it was a single one."""
         if isinstance(value, Column):
             return [self._checked(value)], True
         wrapped = _wrap(value)
         if _is_table(wrapped):
             names = wrapped if isinstance(wrapped, Mapping) else wrapped.columns
-            return [self._lookup(wrapped, name, argument, ordinal) for name in names], False
+            return [self._lookup(wrapped, name, argument) for name in names], False
         if isinstance(value, list | tuple) and len(value) and self._lists_columns(value):
-            return [self.one(part, argument, ordinal) for part in value], False
+            return [self.one(part, argument) for part in value], False
         if isinstance(value, str):
-            return [self.one(value, argument, ordinal)], True
-        whole = as_column(value, argument, None, ordinal)
+            return [self.one(value, argument)], True
+        whole = as_column(value, argument, None)
         if whole.values.ndim != 2:
             return [self._checked(whole)], True
         gaps = [None] * whole.values.shape[1] if whole.missing is None else whole.missing.T
@@ -172,12 +167,22 @@ class Source:
         return len(value) != rows and all(np.ndim(p) == 1 and len(p) == rows for p in value)
 
 
+def positions(values: np.ndarray, levels: list) -> np.ndarray:
+    """Where each value stands among the levels; zero for a placeholder."""
+    position = {level: i for i, level in enumerate(levels)}
+    return np.array([position.get(value, 0) for value in values.tolist()], int)
+
+
 def factorize(values: np.ndarray, gaps: bool = False) -> tuple[np.ndarray, range | np.ndarray]:
     """Codes, and the sorted distinct values. With `gaps`, some listed values may not occur."""
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < len(values) and high < 2**63:
-            codes = values if low == 0 else np.subtract(values, low, dtype=np.int64)
+            codes = (
+                values
+                if low == 0 and values.dtype.itemsize >= 4
+                else np.subtract(values, low, dtype=np.int64)
+            )
             if gaps:
                 return codes, range(low, high + 1)
             seen = np.zeros(high - low + 1, bool)

@@ -91,19 +91,19 @@ def read_study(
     """`ids` holds the reader, modality and case arguments, and `bounds` their static bounds."""
     keywords = dict(shared)
     source = Source(keywords.pop("data", None))
-    truth, score = source.one(y_true, "y_true"), source.one(y_score, "y_score", ordinal=True)
+    truth, score = source.one(y_true, "y_true"), source.one(y_score, "y_score")
     rows = len(truth.values)
     if not rows:
         raise ValueError("y_true has no rows, so the study is empty.")
     if ids["modality"] is None:
-        ids = ids | {"modality": Column(np.zeros(rows, int), None, None, "modality", ["all"])}
+        ids = ids | {"modality": Column(np.zeros(rows, np.int32), None, None, "modality", ["all"])}
     for name in ("where", "sample_weight", "cluster"):
         if keywords.get(name) is not None:
             keywords[name] = source.one(keywords[name], name)
     columns = {name: source.one(value, name) for name, value in ids.items()}
     cluster, where = keywords.get("cluster"), keywords.get("where")
     host = on_host(
-        [score, keywords.get("sample_weight")], [truth, cluster, where, *columns.values()]
+        [score], [keywords.get("sample_weight"), truth, cluster, where, *columns.values()]
     )
     check = Checker(host, where)
     is_case = check.labels(truth, keywords.pop("pos_label", None))

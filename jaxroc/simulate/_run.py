@@ -21,6 +21,7 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxroc._arrays import Array
+from jaxroc._current import current
 from jaxroc._input.checks import count
 
 _BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK, _THREADS = 2**18, 256, 8, 4
@@ -33,7 +34,8 @@ class _Frame:
     structure: Any
     fixed: tuple  # the other leaves, with None in place of each number
     fields: tuple[str, ...] | None  # for a dataclass that is not a pytree
-    kind: type
+    kind: Any
+    sample: Callable  # Only so that a change in what it reads makes a new frame.
     example: Any = dataclasses.field(compare=False)
 
     def fill(self, traced: list) -> Any:
@@ -41,7 +43,7 @@ class _Frame:
         tree = self.structure.unflatten(next(rest) if leaf is None else leaf for leaf in self.fixed)
         if self.fields is None:
             return tree
-        design = copy.copy(self.example)
+        design: Any = object.__new__(self.kind)
         for name, value in zip(self.fields, tree, strict=True):
             object.__setattr__(design, name, value)
         return design
@@ -54,14 +56,15 @@ def split(design: Any) -> tuple[_Frame, list]:
             f"{design!r} is not a design. Give an instance that has sample(key), such as "
             "Clustered()."
         )
-    tree, fields = design, None
+    tree, fields, method = design, None, current(getattr(type(design), "sample", id))
     if dataclasses.is_dataclass(design) and jax.tree_util.all_leaves([design]):
-        fields = tuple(field.name for field in dataclasses.fields(design))
+        declared = [field.name for field in dataclasses.fields(design)]
+        fields = tuple(dict.fromkeys([*declared, *getattr(design, "__dict__", ())]))
         tree = [getattr(design, name) for name in fields]
     leaves, structure = jax.tree.flatten(tree)
     traced = [isinstance(leaf, float | np.floating | np.ndarray | jax.Array) for leaf in leaves]
     fixed = tuple(None if flag else leaf for leaf, flag in zip(leaves, traced, strict=True))
-    return _Frame(structure, fixed, fields, type(design), design), list(
+    return _Frame(structure, fixed, fields, type(design), method, design), list(
         itertools.compress(leaves, traced)
     )
 
@@ -79,7 +82,7 @@ def as_key(key: Any) -> Array:
 @functools.lru_cache(maxsize=256)
 def _width(frame: _Frame) -> int:
     """Replicates to a batch. It depends on the design alone, so that rounding does too."""
-    shapes = jax.eval_shape(lambda key: frame.example.sample(key), jax.random.key(0))
+    shapes = jax.eval_shape(lambda key: copy.copy(frame.example).sample(key), jax.random.key(0))
     largest = max(leaf.size for leaf in jax.tree.leaves(shapes))
     return min(_WIDEST, 2 ** int(math.log2(max(1, _BATCH_VALUES // max(largest, 1)))))
 
@@ -217,8 +220,8 @@ def replicate(
     local devices. Results do not depend on the chunk size, the devices or the workers.
 
     Args:
-        analysis: A JAX function from one data set to any pytree. Define it once: each new function
-            object compiles again.
+        analysis: A JAX function from one data set to any pytree. It compiles again if it is a new
+            function, or if a variable that it reads has changed.
         design: What to draw from.
         key: A JAX random key, or an integer seed.
         replicates: How many data sets.
@@ -236,7 +239,7 @@ def replicate(
         (500,) 0.7
     """
     job, replicates = (
-        Job.of(analysis, design, as_key(key), batch_size),
+        Job.of(current(analysis), design, as_key(key), batch_size),
         count("replicates", replicates),
     )
     stacked = None

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, choose
+from jaxroc._current import current
 from jaxroc._display import listing
 from jaxroc._estimate import Estimate
 from jaxroc._inference import tail_area
@@ -200,8 +201,9 @@ def sweep(
             "The grid is empty. Give at least one design, and a value for each parameter."
         )
     test = float(level), None if null is None else float(null), alternative
+    stripped = _Stripped(current(analysis))
     jobs = [
-        Job.of(_Stripped(analysis), one, jax.random.fold_in(key, c), batch_size)
+        Job.of(stripped, one, jax.random.fold_in(key, c), batch_size)
         for c, one in enumerate(designs)
     ]
     jobs = [job._replace(finish=functools.partial(_score, test)) for job in jobs]
