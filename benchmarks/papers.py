@@ -388,6 +388,25 @@ def an():
     )
 
 
+def few_controls():
+    rates = [0.01, 0.02, 0.05, 0.1, 0.2]
+
+    def analysis(draw):
+        areas = [jaxroc.partial_auc(draw.y_true, draw.y_score, fpr=(0, rate)) for rate in rates]
+        return jaxroc.stack([jaxroc.sensitivity_at(draw.y_true, draw.y_score, fpr=rates), *areas])
+
+    def roc(u):
+        return stats.norm.cdf(1 + stats.norm.ppf(u))
+
+    truth = [*roc(rates), *(integrate.quad(roc, 0, rate)[0] for rate in rates)]
+    coverage = run(analysis, [Missing(response=1)], 4000, truth=truth)["coverage"].reshape(2, -1)
+    rows = [
+        [rate, round(100 * rate), *pair]
+        for rate, pair in zip(rates, coverage.T.round(3), strict=True)
+    ]
+    return markdown("FPR; controls below it; sensitivity at it; partial AUC up to it", rows)
+
+
 def cross_fitting():
     """Not from a paper: the interval of `fit_combination` on features that are pure noise."""
 
@@ -414,6 +433,7 @@ STUDIES = [
     tang_3,
     tang_4,
     an,
+    few_controls,
     cross_fitting,
 ]
 

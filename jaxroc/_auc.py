@@ -30,7 +30,7 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
     matters: use `smooth_auc` for that. The derivative in `sample_weight` is exact.
 
     Args:
-        y_true: The truth of each row.
+        y_true: The truth of each row. Arguments are matched by position, never by a pandas index.
         y_score: Scores of shape `(n,)`; or `(n, k)`, a table or a dict, for k markers.
 
     Other Parameters:

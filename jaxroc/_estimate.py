@@ -228,7 +228,12 @@ class Estimate(_display.Displayed):
         return array
 
     def contrast(self, c: Any) -> "Estimate":
-        """The linear combination `c @ value`. A matrix gives an entry for each of its rows."""
+        """The linear combination `c @ value`. A matrix gives an entry for each of its rows.
+
+        `c` may also be a dict of coefficients by name, such as `{"new": 1, "old": -1}`.
+        """
+        if isinstance(c, dict):
+            return self[list(c)].contrast(list(c.values()))
         array = self._coefficients(c, "The contrast", 2)
         matrix = array.reshape(-1, len(self._names))
         if is_traced(c):

@@ -46,7 +46,13 @@ def points(ax: Any, names: Sequence[str], fpr: Any, limits: Any, kind: str) -> A
     return _roc_axes(ax, kind)
 
 
-def forest(ax: Any, rows: Sequence[str], series: dict[str, np.ndarray], measure: str) -> Any:
+def forest(
+    ax: Any,
+    rows: Sequence[str],
+    series: dict[str, np.ndarray],
+    lines: dict[str, float],
+    measure: str,
+) -> Any:
     """Each series has a value, low and high for each row. The last row is the readers' mean."""
     ax = _axes(ax, (6.5, 1.5 + 0.17 * len(rows) * (len(series) + 1)))
     for i, (name, (value, low, high)) in enumerate(series.items()):
@@ -54,8 +60,15 @@ def forest(ax: Any, rows: Sequence[str], series: dict[str, np.ndarray], measure:
         (drawn,) = ax.plot(value[:-1], height[:-1], "o", markersize=4, label=plot_label(name))
         ax.plot(value[-1], height[-1], "D", color=drawn.get_color())
         ax.hlines(height, low, high, color=drawn.get_color())
+    for i, (name, value) in enumerate(lines.items()):
+        ax.axvline(
+            value,
+            color=f"C{i}" if len(lines) > 1 else "0.3",
+            linestyle="--",
+            label=plot_label(name),
+        )
     ax.axhline(len(rows) - 1.5, color="0.8", linewidth=1)
     ax.set_yticks(range(len(rows)), [plot_label(row) for row in rows])
     ax.set(xlabel=plot_label(measure), ylim=(len(rows) - 0.5, -0.5))
-    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=min(len(series), 3), frameon=False)
+    ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
     return ax

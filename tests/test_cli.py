@@ -111,6 +111,7 @@ FORMS = {
     "letter case": text(header=[name.upper().replace("SS", "ß") for name in HEADER]),
     "TRUE/FALSE": text(edited(1, lambda x: str(bool(x)).upper())),
     "yes/no": text(edited(1, lambda x: ["no", "yes"][x])).replace(",yes,", ",YES,", 3),
+    "+/-": text(edited(1, lambda x: "-+"[x])),
     "1.0/0.0": text(edited(1, float)),
     "xlsx": workbook(),
     "xlsx with margins and booleans": workbook(2, edited(1, bool), Notes=[["Read me"]]),
@@ -173,6 +174,9 @@ FAULTS = [
     (text(), ["--fpr", "0.3", "0.1"], "empty"),
     (text(), ["--level", "95"], "between 0 and 1"),
     (text(), ["--plot", "curve.txt"], r"\.png"),
+    (workbook(rows=edited(2, lambda _: "1,125", 0)), [], "Row 2.*'1,125' may be"),
+    (text(edited(0, lambda _: "-", 1)), [], "Row 3, column 'id': the id is missing"),
+    (text(), ["--truth", "b"], "too many labels.*--truth"),
     (text([]), [], "no rows"),
     ("", [], "empty"),
     (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(256)), [], "not a table"),
@@ -210,6 +214,23 @@ def test_options_settle_what_is_ambiguous(saved):
         for mark in ("point", "comma")
     )
     close([point, 1 - comma], plain.placements(y, score[:, 0] > 0)[0])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (text(edited(0, lambda x: "7.0" if x == "a" else x)), "look alike, such as '7"),
+        (text([ROWS[0][:4], *ROWS[1:]]), "fewer cells than the header: 2."),
+    ],
+)
+def test_suspect_files_get_a_warning(saved, content, message):
+    status, out, err = call("auc", saved(content), *FLAGS)
+    assert status == 0
+    assert message in err
+    assert (
+        f"Read 40 rows, {y.sum()} case rows, {(~y).sum()} control rows, {len(set(cluster))} "
+        "clusters." in out
+    )
 
 
 def test_limits(saved, tmp_path):
@@ -278,6 +299,19 @@ def test_readers(reference_folder, tmp_path):
         [4.45631869315726, 0.0516656858192944],
     )
     assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
+    margin = result(
+        *arguments,
+        "--covariance",
+        "jackknife",
+        "--reference",
+        1,
+        "--null",
+        0.0879594985665545,
+        "--alternative",
+        "less",
+    )
+    assert (margin["comparisons"][0]["name"], margin["alternative"]) == ("2 - 1", "less")
+    close(margin["comparisons"][0]["pvalue"], 0.025)
     assert "Weights:" in call(*arguments, "--readers", "fixed", "--weights", "optimal")[1]
     assert "--readers fixed" in call(*arguments, "--weights", "optimal")[2]
 

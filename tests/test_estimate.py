@@ -68,6 +68,7 @@ def test_contrast_and_map(fit):
     close(both.cov, matrix @ plain.auc(y, score, cluster)[1] @ matrix.T)
     close(both.influence, fit.influence @ matrix.T)
     assert both.names == ("a - b", "0.5 a + 0.5 b - c")
+    close(fit.contrast({"b": -1, "a": 1}).var, both.var[0])
     (a, b, _), ratio = fit.value, fit.map(lambda v: v[0] / v[1])
     slope = np.array([1 / b, -a / b**2, 0])
     close([ratio.value, ratio.var], [a / b, slope @ fit.cov @ slope])

@@ -84,6 +84,8 @@ def test_forms_of_the_same_data(y, score, keywords):
         ({"cluster": ["a", None, "b", "c", "d", "e"]}, "cluster is missing at position 1"),
         ({"cluster": ["a", np.nan, "b", "c", "d", "e"]}, "cluster is missing at position 1"),
         ({"cluster": pd.Series([1, pd.NA, 2, 3, 4, 5], dtype="Int64")}, "cluster is missing"),
+        ({"cluster": ["a", "", "b", "c", "d", "e"]}, "cluster is missing at position 1"),
+        ({"cluster": ["a", "id"], "data": TABLE}, "takes one column"),
         ({"cluster": range(6), "num_clusters": 3}, "num_clusters=3"),
         ({"sample_weight": [1, 1, -1, 1, 1, 1]}, "-1.0 at position 2"),
         ({"sample_weight": [1, 1, np.inf, 1, 1, 1]}, "finite"),

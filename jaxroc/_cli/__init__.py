@@ -13,6 +13,9 @@ from jaxroc import __version__
 
 def _command(commands: Any, name: str, summary: str, reads_file: bool = True) -> Any:
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.usage = (
+        f"jaxroc {name} {'FILE --truth COL --score COL' if reads_file else '--auc AUC'} [options]"
+    )
     add = parser.add_argument
     add("--json", action="store_true", help="print JSON, with null for NaN")
     if not reads_file:
@@ -72,12 +75,14 @@ def _parser() -> argparse.ArgumentParser:
     add("--visit", metavar="COL", help="fit optimal weights by this visit number")
     add("--sample-weight", metavar="COL", help="sampling weights")
     add("--method", choices=["auto", "wald"], default="auto", help="wald gives pROC's intervals")
+    _test(add, "the difference that comparisons test against (default: 0)")
     _area(add)
     _missing(add, "omit", "complete")
 
     add = _command(commands, "readers", "a multi-reader study, with a row for each read")
     add("--reader", required=True, metavar="COL")
     add("--modality", metavar="COL", help="needed if there is more than one")
+    add("--reference", metavar="MODALITY", help="subtract this one (default: the last when sorted)")
     add("--case", required=True, metavar="COL")
     add("--covariance", choices=["delong", "jackknife"], default="delong")
     add("--readers", choices=["random", "fixed"], default="random")
@@ -98,6 +103,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--bandwidth", type=float, help="for el, in the scores' units (default: from their ranks)")
     add("--seed", type=int, help="for hot_deck")
+    _test(add, "the difference that comparisons test against (default: 0)")
     _missing(add, "omit", "hot_deck")
 
     add = _command(commands, "size", "the sample size for a power, by simulation", reads_file=False)

@@ -70,7 +70,10 @@ def _inputs(given: Namespace, groups: dict[str, Any], ids: dict[str, Any]) -> di
     if weight is not None:
         inputs["sample_weight"] = values.numbers(weight, "Give every row a weight.")
     coded = {
-        key: [(name, values.groups(name)) for name in listed(names)]
+        key: [
+            (name, values.groups(name, given.reference if key == "modality" else None))
+            for name in listed(names)
+        ]
         for key, names in groups.items()
     }
     coded |= {
@@ -93,12 +96,45 @@ def _area(given: Namespace) -> Callable:
     return functools.partial(jaxroc.partial_auc, fpr=given.fpr, tpr=given.tpr, scale=given.scale)
 
 
+def _counted(output: Output, given: Namespace, inputs: dict[str, Any]) -> Output:
+    """Adds what was read and what was tested, which a reader of the results needs."""
+    cases, cluster = int(inputs["y_true"].sum()), inputs["cluster"]
+    counts = {
+        "rows": len(inputs["y_true"]),
+        "case_rows": cases,
+        "control_rows": len(inputs["y_true"]) - cases,
+    }
+    counts |= {
+        f"{key}s": len(inputs[key].ids) for key in ("reader", "case", "cluster") if inputs.get(key)
+    }
+    line = ", ".join(f"{number} {name.replace('_', ' ')}" for name, number in counts.items())
+    line += (
+        "; no --cluster, so rows are independent"
+        if cluster is None and "cases" not in counts
+        else ""
+    )
+    notes = []
+    if given.null or given.alternative != "two-sided":
+        notes.append(
+            f"Each p is for a difference of {given.null or 0:g}, with the alternative "
+            f"{given.alternative!r}. Intervals are two-sided."
+        )
+    fields = {"data": counts, "null": given.null or 0.0, "alternative": given.alternative}
+    return Output(
+        [Table(f"Read {line}.", [], [], notes), *output.tables], output.fields | fields, output.draw
+    )
+
+
+def _curves(inputs: dict[str, Any], given: Namespace, draw_more: Callable[[Any], Any]) -> Callable:
+    return lambda ax: draw_more(jaxroc.roc_curve(**inputs).plot(ax, given.level))
+
+
 def _compared(fit: Any, pairs: list[tuple[int, int]], given: Namespace, draw: Callable) -> Output:
     columns = fit.to_dict(given.level, given.method)
     tables, comparisons = [estimates(fit._title, columns, given.level)], []
     for pair in pairs:
         difference = fit[list(pair)].contrast([1, -1])
-        pvalue = float(difference.test(method=given.method).pvalue)
+        pvalue = float(difference.test(given.null, given.alternative, given.method).pvalue)
         comparisons += _records(
             difference.to_dict(given.level, given.method) | {"pvalue": [pvalue]}
         )
@@ -114,6 +150,8 @@ def _compared(fit: Any, pairs: list[tuple[int, int]], given: Namespace, draw: Ca
 
 
 def _auc(given: Namespace) -> Output:
+    if given.visit is not None and given.cluster is None:
+        raise ValueError("--visit needs each row's patient too. Give --cluster.")
     if given.visit is not None and given.weighting not in (None, "optimal"):
         raise ValueError(
             "--visit is for optimal weights. Leave it out, or use --weighting optimal."
@@ -137,7 +175,19 @@ def _auc(given: Namespace) -> Output:
         warnings.warn(
             f"More than {_MOST_GROUPS_COMPARED} groups are not compared in pairs.", stacklevel=1
         )
-    return _compared(fit, pairs, given, lambda ax: jaxroc.roc_curve(**inputs).plot(ax, given.level))
+
+    def shade_range(ax: Any) -> None:
+        if given.fpr or given.tpr:
+            (ax.axvspan if given.fpr else ax.axhspan)(
+                *given.fpr or given.tpr, color="0.9", zorder=-1
+            )
+            ax.set_title(
+                "Grey: the partial area's range. The legend has whole AUCs.", size="medium"
+            )
+
+    return _counted(
+        _compared(fit, pairs, given, _curves(inputs, given, shade_range)), given, inputs
+    )
 
 
 def _sensitivity(given: Namespace) -> Output:
@@ -150,15 +200,14 @@ def _sensitivity(given: Namespace) -> Output:
     inputs, points = _inputs(given, {}, {}), len(given.fpr)
     fpr = given.fpr if points > 1 else given.fpr[0]
     if given.method != "el":
-        fit, inputs = jaxroc.sensitivity_at, inputs | {"nan_policy": given.missing}
+        inputs["nan_policy"] = given.missing
+        fit = jaxroc.sensitivity_at(**inputs, fpr=fpr)
         markers = itertools.combinations(range(len(given.score)), 2)
         pairs = [(a * points + i, b * points + i) for a, b in markers for i in range(points)]
-        return _compared(
-            fit(**inputs, fpr=fpr),
-            pairs,
-            given,
-            lambda ax: jaxroc.roc_curve(**inputs).plot(ax, given.level),
+        draw = _curves(
+            inputs, given, lambda ax: ax.plot(given.fpr * len(given.score), fit.value, "k.")
         )
+        return _counted(_compared(fit, pairs, given, draw), given, inputs)
     import jax
 
     key = None if given.seed is None else jax.random.key(given.seed % 2**32)
@@ -167,35 +216,41 @@ def _sensitivity(given: Namespace) -> Output:
     )
     columns = likelihood.to_dict(given.level)
     fields = {"estimates": [row | {"se": None} for row in _records(columns)], "comparisons": []}
-    return Output(
+    output = Output(
         [estimates(likelihood._wald._title, columns, given.level)],
         fields,
         lambda ax: likelihood.plot(ax, given.level),
     )
+    return _counted(output, given, inputs)
 
 
 def _readers(given: Namespace) -> Output:
+    if given.reference is not None and given.modality is None:
+        raise ValueError("--reference names a modality. Give their column with --modality.")
     inputs = _inputs(
         given, {"reader": given.reader, "modality": given.modality}, {"case": given.case}
     )
     inputs["y_score"] = inputs["y_score"][given.score]
+    spelt = {name.casefold(): name for name in inputs["reader"].ids}
+    standalone = given.standalone and spelt.get(given.standalone.casefold(), given.standalone)
     study = jaxroc.reader_study(
         **inputs,
         nan_policy=given.missing,
         covariance=given.covariance,
         estimator=_area(given),
-        standalone=given.standalone,
+        standalone=standalone,
     )
     from jaxroc._readers.report import Report
 
     report = Report(
         study, given.readers, given.cases, given.weights, given.level, given.null, given.alternative
     )
-    return Output(
+    output = Output(
         report.tables(),
         report.fields(_records),
         lambda ax: study.plot(ax, given.level, given.readers),
     )
+    return _counted(output, given, inputs)
 
 
 def _size(given: Namespace) -> Output:
@@ -275,6 +330,8 @@ def _figure(path: str) -> Any:
         ".eps",
     ):
         raise ValueError(f"--plot is {path!r}. Give a name that ends in .png, .pdf or .svg.")
+    if not Path(path).parent.is_dir():
+        raise ValueError(f"--plot is {path!r}, but there is no such folder. Make it first.")
     try:
         from matplotlib.figure import Figure
     except ImportError:
@@ -292,9 +349,10 @@ _IN_FLAGS = [
         "Delete that reader or modality from the file",
     ),
     (r"; see weighting_check", ""),
-    (r"raise largest=, or ", ""),
+    (r" [Rr]aise largest= to search further\.", ""),
+    (r"\bvar_reader_modality=", "--var-reader-modality "),
     (r"\b(weighting|readers|covariance|missing)='([\w-]+)'", r"--\1 \2"),
-    (r"\b(cluster|standalone|visit|fpr|tpr)=(?=[ .,(\[']|$)", r"--\1 "),
+    (r"\b(cluster|standalone|visit|fpr|tpr|modality)=(?=[ .,(\[']|$)", r"--\1 "),
     (r" \.", "."),
     (r" at position \d+", ""),
 ]

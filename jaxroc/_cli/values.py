@@ -9,32 +9,10 @@ import polars as pl
 from jaxroc._cli.files.grid import Cells, fold
 from jaxroc._display import listing
 
-_MISSING = [
-    "",
-    ".",
-    "NA",
-    "na",
-    "Na",
-    "N/A",
-    "n/a",
-    "#N/A",
-    "NaN",
-    "nan",
-    "NAN",
-    "NULL",
-    "null",
-    "<NA>",
-]
-_PAIRS = [
-    ("1", "0"),
-    ("1", "-1"),
-    ("true", "false"),
-    ("yes", "no"),
-    ("y", "n"),
-    ("t", "f"),
-    ("pos", "neg"),
-    ("positive", "negative"),
-]
+_MISSING = ["", ".", "-", "--", "?", "NA", "na", "Na", "N/A", "n/a", "NaN", "nan", "NAN", "NULL"]
+_MISSING += ["null", "<NA>", "#N/A", "#DIV/0!", "#NUM!", "#VALUE!"]
+_PAIRS = [("1", "0"), ("1", "-1"), ("true", "false"), ("yes", "no"), ("y", "n"), ("t", "f")]
+_PAIRS += [("pos", "neg"), ("positive", "negative"), ("+", "-")]
 
 
 class Ids(NamedTuple):
@@ -82,7 +60,8 @@ class Values:
         text = column.cast(pl.String).str.strip_chars()
         if column.dtype.is_float():
             text = text.str.strip_suffix(".0")
-        return text.set(text.is_in(_MISSING).fill_null(False), None)
+        missing = [mark for mark in _MISSING if mark != "-" or not (text == "+").any()]
+        return text.set(text.is_in(missing).fill_null(False), None)
 
     def numbers(self, name: str, if_missing: str | None) -> np.ndarray:
         """With NaN for a missing cell, unless there is a remedy to give `if_missing`."""
@@ -117,19 +96,23 @@ class Values:
             bare = text.str.replace_all(f"[{group} ']", "").str.replace(",", ".", literal=True)
             readings[mark] = bare.cast(pl.Float64, strict=False)
         mark = self._decimal or min(wrong, key=lambda one: wrong[one].sum())
-        self._refuse(
-            name,
-            wrong[mark],
-            f"{{}} is not a number with a decimal {mark}",
-            "Replace it with one, or leave the cell empty if it is missing. For a value beyond a "
-            "detection limit, any one number beyond all the measured ones keeps its rank.",
+        limit = wrong[mark] & text.str.contains("^[<>≤≥]")
+        remedy = "Beyond a detection limit, any one number beyond all measured ones keeps the rank."
+        self._refuse(name, limit, "{} is not a number", remedy)
+        remedy = (
+            f"Write it as a bare number with a decimal {mark}, or leave it empty if it is missing."
         )
-        if self._decimal is None and not wrong["point"].any() and not wrong["comma"].any():
-            differ = readings["point"] != readings["comma"]
+        self._refuse(name, wrong[mark], "{} is not a number", remedy)
+        if self._decimal is None:
             if separator == ";" and not text.str.contains(".", literal=True).any():
-                return readings["comma"]
-            remedy = "Say which is the decimal mark, with --decimal point or --decimal comma."
-            self._refuse(name, differ, "{} may be a fraction or a number of thousands", remedy)
+                mark = "comma"
+            # A mark is taken for thousands only on the user's word: 1,125 may be a slip for 1.125.
+            other = "comma" if mark == "point" else "point"
+            doubt = ~wrong[other] & (readings[mark].abs() > readings[other].abs())
+            if not wrong[other].any() and (separator, mark) != (";", "comma"):
+                doubt = readings[mark] != readings[other]
+            remedy = "Correct it, or name the decimal mark: --decimal point or --decimal comma."
+            self._refuse(name, doubt, "{} may be a fraction or a number of thousands", remedy)
         return readings[mark] if self._cells.exact is None else values.fill_null(readings[mark])
 
     def _distinct(self, name: str, what: str) -> tuple[pl.Series, pl.Series]:
@@ -143,16 +126,23 @@ class Values:
         """Whether each row is a case."""
         text, distinct = self._distinct(name, "truth")
         spellings: dict[str, list[str]] = {}
-        for spelling in distinct.head(1000):
+        for spelling in distinct.head(50):
             spellings.setdefault(_label(spelling), []).append(spelling)
-        if len(spellings) > 2 or len(distinct) > 1000:
+        if len(spellings) > 3 or len(distinct) > 50:
+            rare = min(spellings.values(), key=lambda one: text.is_in(one).sum())
+            cause = (
+                f"{{}} is one of too many labels: {listing(one[0] for one in spellings.values())}"
+            )
+            remedy = "Check that --truth names the right column, and write each class in one way."
+            self._refuse(name, text.is_in(rare), cause, remedy)
+        if len(spellings) == 3:
             usual = sorted(spellings.values(), key=lambda one: -text.is_in(one).sum())[:2]
             cause = f"{{}} is a third label, beside {listing(one[0] for one in usual)}"
             self._refuse(
                 name,
                 ~text.is_in([s for one in usual for s in one]),
                 cause,
-                "Change it to one of those, or delete the row.",
+                "Change the labels so that each class has one, or delete such rows.",
             )
         found = listing(one[0] for one in spellings.values())
         if len(spellings) < 2:
@@ -180,16 +170,14 @@ class Values:
     def ids(self, name: str) -> Ids:
         """Patients or cases. They are text, so 007 is not 7."""
         text, distinct = self._distinct(name, "id")
-        if distinct.str.to_lowercase().n_unique() < len(distinct):
-            twins = distinct.filter(distinct.str.to_lowercase().is_duplicated()).sort()
-            warnings.warn(
-                f"Column {name!r} has ids that differ only in letter case, such as {twins[0]!r}. "
-                "They are kept apart.",
-                stacklevel=1,
-            )
+        alike = distinct.str.to_lowercase().str.strip_suffix(".0")
+        if alike.n_unique() < len(distinct):
+            twins = distinct.filter(alike == alike.filter(alike.is_duplicated())[0])
+            message = f"Column {name!r} has ids that look alike, such as {listing(twins)}."
+            warnings.warn(f"{message} They are taken to be different.", stacklevel=1)
         return Ids(_codes(text, distinct), distinct.to_numpy())
 
-    def groups(self, name: str) -> Ids:
+    def groups(self, name: str, last: str | None = None) -> Ids:
         """Sites, visits, readers or modalities, in any letter case. Numbers sort as numbers."""
         text, distinct = self._distinct(name, "value")
         first: dict[str, str] = {}
@@ -201,6 +189,12 @@ class Values:
             if numbers.null_count()
             else [key for _, key in sorted(zip(numbers, first, strict=True))]
         )
+        if last is not None:
+            if fold(last) not in first:
+                raise ValueError(
+                    f"Column {name!r} has no {last!r}. It has {listing(first.values())}."
+                )
+            order.sort(key=lambda key: key == fold(last))
         position = {key: i for i, key in enumerate(order)}
         merged = np.array([position[fold(spelling)] for spelling in distinct])
         return Ids(merged[_codes(text, distinct)], np.array([first[key] for key in order], object))

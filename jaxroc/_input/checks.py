@@ -27,6 +27,8 @@ def count(argument: str, value: Any, least: int = 1) -> int:
 def _absent(column: Column) -> Array:
     values, kind = column.values, column.values.dtype.kind
     invalid = values != values if kind in "fMm" else None
+    if kind in "UOT":
+        invalid = (values if column.missing is None else np.where(column.missing, "", values)) == ""
     if column.missing is None or invalid is None:
         return invalid if column.missing is None else column.missing
     return column.missing | invalid

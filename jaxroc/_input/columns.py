@@ -131,6 +131,15 @@ class Source:
     def one(self, value: Any, argument: str) -> Column:
         if isinstance(value, str):
             return self._lookup(self._table, value, argument)
+        if (
+            self._table is not None
+            and isinstance(value, list)
+            and value
+            and self._lists_columns(value)
+        ):
+            raise ValueError(
+                f"{argument} takes one column, but is a list of {len(value)}. Join them into one."
+            )
         return self._checked(as_column(value, argument, None))
 
     def several(self, value: Any, argument: str) -> tuple[list[Column], bool]:

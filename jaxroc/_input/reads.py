@@ -95,7 +95,7 @@ def read_study(
     rows = len(truth.values)
     if not rows:
         raise ValueError("y_true has no rows, so the study is empty.")
-    if ids["modality"] is None:
+    if unnamed := ids["modality"] is None:
         ids = ids | {"modality": Column(np.zeros(rows, np.int32), None, None, "modality", ["all"])}
     for name in ("where", "sample_weight", "cluster"):
         if keywords.get(name) is not None:
@@ -171,8 +171,10 @@ def read_study(
             f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under "
             f"modality {modalities[modality[row]]!r}"
         ),
-        "Keep one read, or average them. If cases are numbered within each class or patient, give "
-        "each its own id.",
+        "Name the column of modalities, with modality=."
+        if unnamed
+        else "Keep one read, or average them. If cases are numbered within each class or patient, "
+        "give each its own id.",
     )
     check.refuse(
         _differs(lesion, lesions, is_case, check.keep),

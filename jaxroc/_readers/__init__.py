@@ -211,8 +211,11 @@ class ReaderStudy(_display.Displayed):
             for i, name in enumerate(self._layout.modalities)
         }
         rows = [*(f"Reader {name}" for name in self._layout.readers), f"Mean, {readers} readers"]
+        lines = {
+            f"Standalone: {self.accuracy.names[i]}": each[0, i] for i in dict(self._layout.rivals)
+        }
         return _plots.forest(
-            ax, rows, series, f"{self.accuracy._title}, with {100 * level:g}% intervals"
+            ax, rows, series, lines, f"{self.accuracy._title}, with {100 * level:g}% intervals"
         )
 
     def _tables(self) -> list[_display.Table] | None:

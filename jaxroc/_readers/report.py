@@ -79,12 +79,6 @@ class Report(NamedTuple):
         for kind, fit in self._differences().items():
             table = estimates(fit._title, self._tested(fit), self.level, fit.weights)
             notes = [*table.notes, *([self._overall()] if kind == "comparisons" else [])]
-            if self.null or self.alternative != "two-sided":
-                notes.insert(
-                    0,
-                    f"p is for a difference of {self.null or 0:g}, with the alternative "
-                    f"{self.alternative!r}.",
-                )
             tables.append(table._replace(notes=notes))
         if self._compares and self.readers == "random":
             header = ["reader", "reader by modality", "error", "Cov1", "Cov2", "Cov3"]

@@ -195,11 +195,15 @@ def sample_size(
         if found.power >= power:
             best = SampleSize(size, resized(size), *found)
         elif size == largest:
+            advice = "Check that the true value differs from the null, on the alternative's side."
+            if vary == "cases" and "var_reader_modality" in known:
+                advice += (
+                    f" More cases cannot average out {known['readers']} readers' differences "
+                    f"(var_reader_modality={known['var_reader_modality']}): add readers."
+                )
             raise ValueError(
-                f"A power of {power} is out of reach: with {vary}={largest} it is "
-                f"{found.power:.2f}. "
-                "Check that the true value lies on the alternative's side of the null. Otherwise "
-                "raise largest=, or enlarge another part of the design."
+                f"A power of {power} is out of reach: with {largest} {vary} it is "
+                f"{found.power:.2f}. {advice} Raise largest= to search further."
             )
         else:
             too_few = size

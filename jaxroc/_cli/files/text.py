@@ -20,6 +20,7 @@ from jaxroc._cli.files.grid import (
     locate,
     without_empty_rows,
 )
+from jaxroc._display import listing
 
 _HEAD_BYTES = 2**20
 _CODE_PAGES = (
@@ -117,7 +118,7 @@ def _head(text: str, separator: str) -> tuple[list[list[str]], list[int]]:
 
 def _regular(body: bytes, separator: str, width: int, first: int) -> bytes:
     """Rewrites rows that polars would refuse or misread, or names the one that is wrong."""
-    out, number = io.StringIO(), first
+    out, number, short = io.StringIO(), first, []
     writer = csv.writer(out, delimiter=separator, lineterminator="\n")
     try:
         for row in _records(
@@ -128,13 +129,28 @@ def _regular(body: bytes, separator: str, width: int, first: int) -> bytes:
                     f"Row {number} has {len(row)} cells, but the header has {width}. Put quotes "
                     f"round a cell that holds {separator!r}, or name the extra column."
                 )
+            if len(row) < width and any(cell.strip() for cell in row):
+                short.append(number)
             writer.writerow(row[:width])
             number += 1
     except csv.Error as error:
         raise ValueError(
             f"Row {number} has a stray or unclosed quote ({error}). Remove it, or double it."
         ) from None
+    if short:
+        message = f"Some rows have fewer cells than the header: {listing(short)}."
+        warnings.warn(f"{message} Their last cells are taken to be empty.", stacklevel=1)
     return out.getvalue().encode()
+
+
+def _has_short_rows(body: bytes, frame: pl.DataFrame, separator: str) -> bool:
+    """Polars pads them in silence, though a cell may have been dropped anywhere in the row."""
+    if not frame.to_series(frame.width - 1).has_nulls():
+        return False
+    unquoted = pl.Series([body.decode()]).str.replace_all('"[^"]*"', "q")
+    lines = unquoted.str.split("\n")[0]
+    short = lines.str.count_matches(separator, literal=True) < frame.width - 1
+    return bool((short & (lines.str.strip_chars(f" \t{separator}") != "")).any())
 
 
 def read_text(data: bytes, wanted: Sequence[str]) -> Cells:
@@ -167,6 +183,6 @@ def read_text(data: bytes, wanted: Sequence[str]) -> Cells:
         frame = parse(body) if tidy else None
     except pl.exceptions.PolarsError:
         frame = None
-    if frame is None:
+    if frame is None or _has_short_rows(body, frame, separator):
         frame = parse(_regular(body, separator, width, top + 2))
     return without_empty_rows(frame, top + 2, positions)[1]._replace(separator=separator)
