@@ -27,7 +27,15 @@ def _names_in_docstrings(doctest_namespace):
 
 
 @pytest.fixture(autouse=True, scope="module")
-def _release_compiled_code():
+def _compilation(request):
+    # Most tests spend their time compiling programs that run once, on a few rows.
+    heavy = request.node.path.stem in (
+        "test_monte_carlo",
+        "test_simulate",
+        "test_kernel",
+        "test_docs",
+    )
+    jax.config.update("jax_disable_most_optimizations", not heavy)
     yield
     jax.clear_caches()  # Thousands of programs would exhaust the process's memory mappings.
 

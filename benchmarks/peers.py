@@ -1,6 +1,7 @@
 """What a careful NumPy user would write: one sort, and no Python loop over rows or clusters."""
 
 import numpy as np
+from scipy.stats import rankdata
 
 
 def _levels(score):
@@ -35,6 +36,18 @@ def clustered_auc(y, score, cluster, clusters):
     value, deviation, total = _deviations(y, _levels(score))
     slot = y * clusters + cluster
     terms = _by_cluster(slot, deviation, clusters) / total[:, None]
+    return value, _variance(terms, _by_cluster(slot, None, clusters))
+
+
+def textbook_auc(y, score, cluster, clusters):
+    """The same from three sets of mid-ranks, as the usual DeLong snippets find placements."""
+    gap = rankdata(score)
+    gap[y] -= rankdata(score[y])
+    gap[~y] -= rankdata(score[~y])
+    total = np.bincount(y)
+    placement = np.where(y, gap / total[0], 1 - gap / total[1])
+    value, slot = placement[y].mean(), y * clusters + cluster
+    terms = _by_cluster(slot, placement - value, clusters) / total[:, None]
     return value, _variance(terms, _by_cluster(slot, None, clusters))
 
 

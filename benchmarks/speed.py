@@ -114,8 +114,8 @@ def batch():
         fit = jaxroc.auc(y, score, cluster=cluster, num_clusters=100)
         return fit.value, fit.var
 
-    def loop():
-        return [peers.clustered_auc(*sample, 100) for sample in samples]
+    def loop(peer=peers.clustered_auc):
+        return [peer(*sample, 100) for sample in samples]
 
     with jax.enable_x64(True):
         arrays, ours = (
@@ -123,8 +123,12 @@ def batch():
             jax.jit(jax.vmap(one)),
         )
         np.testing.assert_allclose(np.transpose(ours(*arrays)), loop(), rtol=1e-9)
-        times = race(ours=lambda: ours(*arrays), numpy=loop)
+        np.testing.assert_allclose(loop(peers.textbook_auc), loop(), rtol=1e-9)
+        times = race(
+            ours=lambda: ours(*arrays), numpy=loop, textbook=lambda: loop(peers.textbook_auc)
+        )
     ratio("2000 samples of 400 rows: NumPy loop / jit and vmap", times, "numpy", "ours", least=15)
+    ratio("the same for a loop on SciPy's mid-ranks", times, "textbook", "ours")
 
 
 def curve():
@@ -138,6 +142,12 @@ def curve():
         )
         ratio(f"1 million {name} rows: partial_auc / auc", times, "partial", "auc", most=2)
         ratio(f"1 million {name} rows: 10 groups / none", times, "by", "auc", most=3)
+    rated = score.round().clip(-2, 2)
+    times = race(
+        auc=variance(y, rated, cluster=cluster),
+        partial=variance(y, rated, "partial_auc", cluster=cluster, fpr=(0, 0.2)),
+    )
+    ratio("1 million clustered 5-level rows: partial_auc / auc", times, "partial", "auc", most=2)
 
 
 def _reads(cases):
@@ -276,6 +286,9 @@ TABLE_1 = [
 
 def _table_1():
     designs = [simulate.Clustered(auc=a, size=m, rho=rho, levels=k) for a, m, rho, k in TABLE_1]
+    sample = peers.draw(np.random.default_rng(0), 100, 4, rho=0.8)
+    fit = variance(*sample[:2], cluster=sample[2], weighting="optimal")()
+    np.testing.assert_allclose(peers.both_aucs(*sample, 100)[1], fit, rtol=1e-9)
 
     def ours():
         return simulate.sweep(both_weightings, designs, key=0, replicates=2000, progress=False)

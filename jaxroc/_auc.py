@@ -84,7 +84,7 @@ class OptimalWeights(NamedTuple):
 
 
 def _read_optimal(y_true: Any, y_score: Any, shared: dict) -> tuple[Sample, Labels, Optimal]:
-    sample, labels, weighting = _front.read(y_true, y_score, shared, ranks_only=True)
+    sample, labels, weighting = _front.read(y_true, y_score, shared)
     if not isinstance(weighting, Optimal):
         raise ValueError(f"weighting is {weighting!r}. Here it must be 'optimal' or an Optimal.")
     if sample.cluster is None:

@@ -251,7 +251,7 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         >>> print(curve.fpr, curve.tpr, curve.best_threshold().threshold)
         [0.  0.  0.5 0.5 1. ] [0.  0.5 0.5 1.  1. ] 4.0
     """
-    sample, labels, weighting = _front.read(y_true, y_score, shared, ordinal=True)
+    sample, labels, weighting = _front.read(y_true, y_score, shared, needs="levels")
     if sample.weight is not None:  # A row with no weight adds no point.
         cell = namespace(sample).where(sample.weight > 0, sample.cell, -1)
         sample = dataclasses.replace(sample, cell=cell, masked=True)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxroc import _weighting
-from jaxroc._arrays import diagonal, divide, epsilon, outer
+from jaxroc._arrays import diagonal, divide, epsilon, matmul, outer
 from jaxroc._estimate import Estimate
 from jaxroc._inference import Moments, Scale
 from jaxroc._influence import ClusterInfluence, Influence, RowInfluence, covariance
@@ -47,14 +47,9 @@ def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> Weighted:
             lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows
         )
         if weighting.contrast is not None:
-            contrast = np.array(weighting.contrast) / max(map(abs, weighting.contrast))
-            combined = sum(
-                float(c) * one
-                for c, one in zip(contrast, each(Rows.shares, rows, placed), strict=True)
-            )
-            target = Placed(
-                jnp.broadcast_to(combined, placed.sums.shape), jnp.ones_like(placed.unit)
-            )
+            contrast = jnp.array(weighting.contrast, sample.score.dtype)
+            combined = matmul(contrast / jnp.abs(contrast).max(), each(Rows.shares, rows, placed))
+            target = Placed(jnp.tile(combined, (len(contrast), 1)), jnp.ones_like(placed.unit))
         fitted = each(lambda r, p: _weighting.fit_optimal(weighting, r, sample, p), rows, target)
         factor = fitted.factor
     else:
@@ -85,8 +80,9 @@ def _jackknife(left_out: Array, rows: Array) -> ClusterInfluence:
     return ClusterInfluence(jnp.stack([jnp.zeros_like(terms), terms], 1), rows)
 
 
-def _flatten(tree: Any, axes: int) -> Any:
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[axes + 1 :]), tree)
+def _flatten(tree: Any) -> Any:
+    """Joins the first two axes."""
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), tree)
 
 
 def worst(status: Array, faults: dict[Status, Array]) -> Array:
@@ -95,7 +91,17 @@ def worst(status: Array, faults: dict[Status, Array]) -> Array:
     return status
 
 
-def assemble(
+def _omitted(sample: Sample, rows: Rows) -> Array:
+    """For each marker and group, the rows that were given but not ranked."""
+    ranked = jnp.diff(rows.ranking.starts)
+    if sample.missing == "none":
+        return jnp.zeros_like(ranked)
+    if not sample.masked and sample.groups == 1:
+        return sample.cell.size - ranked
+    return cell_totals(jnp.ones_like(sample.cell), sample.cell >> 1, sample.groups) - ranked
+
+
+def _assemble(
     sample: Sample,
     rows: Rows,
     summary: Summary,
@@ -106,24 +112,16 @@ def assemble(
     reach: tuple[Array, Array] | None,
 ) -> Estimate:
     """An estimate from entries that are in the order marker, point, group."""
-    markers, groups, entries = len(sample.score), sample.groups, len(value)
+    groups, entries = sample.groups, len(value)
     # A narrow range of rates holds few controls, and their part of the variance rests on those.
     share, rows_in_reach = reach or (1.0, jnp.full_like(value, jnp.inf))
     most_df = jnp.where(np.arange(2) == summary.classes()[-1], 2 * rows_in_reach[:, None], jnp.inf)
-    cov, overlap, by_class, df = covariance(influence, most_df)
+    cov, overlap, by_class, df = covariance(influence, np.inf if sample.jackknife else most_df)
     cov *= outer(scale.span)
     subject, other = by_class[:, summary.classes()[0]], by_class[:, summary.classes()[-1]]
     clusters = jnp.minimum(subject, other)
-    omitted = jnp.zeros((markers, groups), jnp.int32)
-    if sample.missing != "none":
-        group = sample.cell >> 1 if sample.masked or groups > 1 else None
-        given = (
-            sample.cell.size if group is None else cell_totals(jnp.ones_like(group), group, groups)
-        )
-        omitted = given - jnp.diff(rows.ranking.starts)
-    omitted = jnp.broadcast_to(
-        omitted[:, None], (markers, entries // omitted.size, groups)
-    ).reshape(-1)
+    omitted = _omitted(sample, rows)
+    omitted = jnp.tile(omitted, (1, entries // omitted.size)).reshape(-1)
 
     # Rounding leaves this much variance where there is none.
     varies = diagonal(cov) * clusters > (4 * epsilon(value) * (value - scale.lower)) ** 2
@@ -164,10 +162,10 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
             value = scale.lower + scale.span * jnp.where(valid, share, 0.5)
             return value, influence, scale, valid, reach
 
-        return _flatten(in_turn(one_point, summary), 1) if points else one_point(summary)
+        return _flatten(in_turn(one_point, summary)) if points else one_point(summary)
 
     parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
-    return assemble(sample, weighted.rows, summary, *_flatten(parts, 1))
+    return _assemble(sample, weighted.rows, summary, *_flatten(parts))
 
 
 def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
@@ -175,7 +173,7 @@ def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
     assert isinstance(fit._source, ClusterInfluence)
     assert weighted.pilot is not None
     mean, unit = _flatten(
-        each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot), 1
+        each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot)
     )
     source = ClusterInfluence(fit._source.terms - unit.terms, fit._source.rows)
     order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)

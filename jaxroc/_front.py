@@ -112,9 +112,7 @@ def fit_summary(
 def estimate(
     summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]
 ) -> Estimate:
-    return fit_summary(
-        summary, title, *read(y_true, y_score, shared, parameters=summary, ranks_only=True)
-    )
+    return fit_summary(summary, title, *read(y_true, y_score, shared, parameters=summary))
 
 
 SHARED = {

@@ -130,14 +130,16 @@ def _at(
         raise ValueError(f"{title.lower()}_at needs exactly one of {argument}= and threshold=.")
     if threshold is None:
         rate, points, text = rates(argument, rate)
-        inputs = _front.read(y_true, y_score, shared, parameters=rate, ranks_only=True)
+        inputs = _front.read(y_true, y_score, shared, parameters=rate)
         return _front.fit_summary(
             AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points
         )
 
     threshold = numbers("threshold", threshold)
     require(threshold == threshold, "threshold is NaN. Give a number.")
-    sample, labels, weighting = _front.read(y_true, y_score, shared, parameters=threshold)
+    sample, labels, weighting = _front.read(
+        y_true, y_score, shared, parameters=threshold, needs="values"
+    )
     points = describe_points("threshold", threshold) if labels.single else None
     if not labels.single and threshold.shape not in ((), (len(labels.signs),)):
         raise ValueError(

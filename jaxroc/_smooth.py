@@ -187,7 +187,7 @@ def smooth_auc(
     """
     summary, title = smoothed(bandwidth, kernel, fpr, tpr, scale)
     sample, labels, weighting = _front.read(
-        y_true, y_score, shared, parameters=summary, finite=True
+        y_true, y_score, shared, parameters=summary, needs="distances"
     )
     if summary.bandwidth.size not in (1, len(labels.markers)):
         raise ValueError(

@@ -254,7 +254,7 @@ def fit_combination(
     tail_area(level)
     summary = smoothed(bandwidth, kernel, fpr, None, "mean")[0]
     sample, labels, weighting = _front.read(
-        y_true, features, shared, parameters=(summary, key), finite=True
+        y_true, features, shared, parameters=(summary, key), needs="distances"
     )
     if isinstance(weighting, Optimal) and weighting.contrast is not None:
         raise ValueError("The combination is one marker, so Optimal(contrast=) does not apply.")

@@ -2,7 +2,6 @@
 
 import dataclasses
 import itertools
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -36,10 +35,10 @@ class Sample:
     groups: int = dataclasses.field(metadata=STATIC)
     clusters: int = dataclasses.field(metadata=STATIC)
     visits: int = dataclasses.field(metadata=STATIC)
-    masked: bool = dataclasses.field(metadata=STATIC)  # whether any row may be unused
-    missing: str = dataclasses.field(
-        metadata=STATIC
-    )  # "none": no NaN in use; "omit"; or "flag": a NaN sets the status
+    # Whether any row may be unused.
+    masked: bool = dataclasses.field(metadata=STATIC)
+    # "none": no score in use is NaN; "omit"; or "flag": a NaN sets the status.
+    missing: str = dataclasses.field(metadata=STATIC)
     jackknife: bool = dataclasses.field(default=False, metadata=STATIC)
 
     def rows(self, score: Array) -> Rows:
@@ -74,13 +73,13 @@ class Labels(NamedTuple):
         return tuple(Name.join(*parts) for parts in itertools.product(*factors))
 
 
-def bucket(size: int) -> int:
+def _bucket(size: int) -> int:
     """One of few sizes, so that calls share compiled code; large ones waste at most an eighth."""
     step = 1 << max(8, (size - 1).bit_length() - (0 if size <= _SMALL else 4))
     return max(1, -(-size // step)) * step
 
 
-def padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: Any = 0) -> np.ndarray:
+def _padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: int) -> np.ndarray:
     """The parts as rows of a new matrix, aligned so that JAX can read it without a copy."""
     length = len(parts) * size * np.dtype(dtype).itemsize
     raw = np.empty(length + 64, np.uint8)
@@ -88,6 +87,28 @@ def padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: Any = 0) ->
     for row, part in zip(matrix, parts, strict=True):
         row[: len(part)], row[len(part) :] = part, fill
     return matrix
+
+
+def _packed(sample: Sample, host: bool, dtype: Any) -> Sample:
+    """Turns the list of scores into a matrix, and pads host data to a bucket's size."""
+    size = _bucket(len(sample.cell))
+
+    def vector(values: Array | None, kind: Any, fill: int = 0) -> Array | None:
+        if values is None:
+            return None
+        return _padded([values], size, kind, fill)[0] if host else jnp.asarray(values, kind)
+
+    # For a small sample the clusters share the rows' bucket, so that there are fewer shapes.
+    width = size if size <= _SMALL or sample.cluster is None else _bucket(sample.clusters)
+    return dataclasses.replace(
+        sample,
+        score=_padded(sample.score, size, dtype, 0) if host else jnp.stack(sample.score),
+        cell=vector(sample.cell, np.int32, -1),
+        weight=vector(sample.weight, dtype),
+        cluster=vector(sample.cluster, np.int32),
+        visit=vector(sample.visit, np.int32),
+        clusters=width if host else sample.clusters,
+    )
 
 
 def on_host(scores: Sequence[Column], others: Sequence[Column | None]) -> bool:
@@ -144,26 +165,22 @@ def _groups(check: Checker, columns: list[Column], bounds: Any) -> tuple[Array, 
     return codes, tuple(Name.join(*parts) for parts in names)
 
 
-def _scores(
-    check: Checker,
-    columns: list[Column],
-    dtype: Any,
-    ranks_only: bool,
-    ordinal: bool,
-    remedy: str | None,
-) -> list[Array]:
-    scores = []
-    for column in columns:
-        if ranks_only and dtype == np.float32 and namespace(column.values) is np:
-            # Float32 would make false ties in these host scores, and their ranks serve as well.
-            exact = check.numbers(column, np.float64, ordinal)
-            column = Column(np.where(np.isnan(exact), np.nan, factorize(exact)[0]), None, None, "")
-        scores.append(check.numbers(column, dtype, ordinal))
-        if check.host and remedy:
-            check.refuse(
-                np.isnan(scores[-1]), Status.MISSING_SCORE, f"{column} is missing (NaN)", remedy
-            )
-    return scores
+def _score(check: Checker, column: Column, dtype: Any, needs: str, nan_remedy: str | None) -> Array:
+    ordinal = needs in ("ranks", "levels")
+    if needs == "ranks" and dtype == np.float32 and namespace(column.values) is np:
+        # Float32 would make false ties in these host scores, and their ranks serve as well.
+        exact = check.numbers(column, np.float64, ordinal)
+        column = Column(np.where(np.isnan(exact), np.nan, factorize(exact)[0]), None, None, "")
+    score = check.numbers(column, dtype, ordinal)
+    if check.host and nan_remedy:
+        check.refuse(
+            np.isnan(score), Status.MISSING_SCORE, f"{column} is missing (NaN)", nan_remedy
+        )
+    if needs != "distances":
+        return score
+    remedy = "This method needs distances between scores: replace it with a finite one."
+    check.refuse(check.xp.isinf(score), Status.BAD_SCORE, f"{column} is infinite", remedy)
+    return score if check.host else jnp.where(jnp.isinf(score), 0, score)
 
 
 def prepare(
@@ -183,15 +200,13 @@ def prepare(
     nan_policy: str = "raise",
     data: Any = None,
     parameters: Any = (),
-    ranks_only: bool = False,
-    ordinal: bool = False,
-    finite: bool = False,
+    needs: str = "ranks",
     nan_remedy: str = "Choose nan_policy='omit' or 'complete', or mask those rows with where=.",
 ) -> tuple[Sample, Labels]:
     """Checks and encodes an estimator's arguments; `auc` documents them.
 
-    The estimator's own `parameters` may be tracers too. It says whether it uses `ranks_only`, or at
-    least accepts `ordinal` levels, and whether it needs `finite` scores.
+    The estimator's own `parameters` may be tracers too. Of the scores it `needs` their
+    "ranks", their "levels" (numbers if they have them), their "values", or finite "distances".
     """
     choose("nan_policy", nan_policy, "raise", "omit", "complete")
     source = Source(data)
@@ -213,22 +228,9 @@ def prepare(
     check = Checker(host, given.get("where"))
     xp = check.xp
 
-    cell = xp.asarray(check.labels(truth, pos_label)).astype(
-        np.int8 if by is None and host else np.int32
-    )
-    scores = _scores(
-        check,
-        markers,
-        dtype,
-        ranks_only,
-        ranks_only or ordinal,
-        nan_remedy if nan_policy == "raise" else None,
-    )
-    for column, score in zip(markers, scores if finite else (), strict=False):
-        remedy = "This method needs distances between scores: replace it with a finite one."
-        check.refuse(xp.isinf(score), Status.BAD_SCORE, f"{column} is infinite", remedy)
-        if not host:
-            scores = [jnp.where(jnp.isinf(s), 0, s) if s is score else s for s in scores]
+    cell = xp.asarray(check.labels(truth, pos_label)).astype(np.int8 if host else np.int32)
+    remedy = nan_remedy if nan_policy == "raise" else None
+    scores = [_score(check, column, dtype, needs, remedy) for column in markers]
     if nan_policy == "complete":
         incomplete = xp.isnan(xp.stack(scores)).any(0)
         scores = [xp.where(incomplete, np.nan, score) for score in scores]
@@ -255,42 +257,17 @@ def prepare(
                 "each row its visit number, not its date or time."
             )
 
-    width, groups = len(clusters.ids), len(group_names or [0])
-    if host:
-        size = bucket(rows)
-        width = size if size <= _SMALL or cluster is None else bucket(width)
-        score, cell = padded(scores, size, dtype), padded([cell], size, np.int32, -1)[0]
-        weight = None if weight is None else padded([weight], size, dtype)[0]
-        cluster_codes, visit_codes = (
-            None if codes is None else padded([codes], size, np.int32)[0]
-            for codes in (cluster_codes, visit_codes)
-        )
-    else:
-        score = jnp.stack(scores)
-        cluster_codes, visit_codes = (
-            None if codes is None else jnp.asarray(codes, jnp.int32)
-            for codes in (cluster_codes, visit_codes)
-        )
-    if cluster is not None and math.prod((2, groups, visits, width)) >= 2**31:
+    groups = len(group_names or [0])
+    if cluster is not None and 2 * groups * visits * len(clusters.ids) >= 2**29:
         raise ValueError(
             f"{groups} groups by {len(clusters.ids)} clusters is too large a joint covariance. "
             "Analyse the groups a few at a time."
         )
     missing = "omit" if nan_policy != "raise" else "none" if host else "flag"
-    sample = Sample(
-        score,
-        cell,
-        weight,
-        cluster_codes,
-        visit_codes,
-        check.status,
-        groups,
-        width,
-        visits,
-        host or check.keep is not None,
-        missing,
-    )
+    arrays = scores, cell, weight, cluster_codes, visit_codes, check.status
+    masked = host or check.keep is not None
+    sample = Sample(*arrays, groups, len(clusters.ids), visits, masked, missing)
     names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
-    return sample, Labels(
-        host, rows, names, single, all(c.name for c in markers), signs, group_names, clusters
-    )
+    named = all(column.name for column in markers)
+    labels = Labels(host, rows, names, single, named, signs, group_names, clusters)
+    return _packed(sample, host, dtype), labels

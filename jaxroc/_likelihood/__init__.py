@@ -93,7 +93,7 @@ def hot_deck(key: Array, y_true: Any, y_score: Any, **shared: Any) -> Array:
         [1. 1. 5. 5.]
     """
     _need_key(key)
-    sample, labels = _read(y_true, y_score, "omit", shared, parameters=key)
+    sample, labels = _read(y_true, y_score, "omit", shared, parameters=key, needs="values")
     _need_observed(sample, labels)
     filled = run(lambda sample: _impute(key, sample), sample)[:, : labels.rows]
     filled = namespace(filled).where(sample.status == 0, filled, np.nan)
@@ -251,8 +251,8 @@ def el_sensitivity(
             )
     key = key if missing == "hot_deck" else None
     summary = _Smoothed(rate.reshape(-1), widths)
-    needs = {"ranks_only": widths is None, "finite": widths is not None}
-    sample, labels = _read(y_true, y_score, missing, shared, parameters=(summary, key), **needs)
+    needs = "ranks" if widths is None else "distances"
+    sample, labels = _read(y_true, y_score, missing, shared, parameters=(summary, key), needs=needs)
     _need_observed(sample, labels)
     wald, problems = run(lambda *args: _sensitivity(*args, key), sample, summary)
     title = f"Sensitivity {text}, by empirical likelihood" + (
@@ -283,7 +283,7 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
         0.6667 1.0000
     """
     choose("missing", missing, "raise", "omit")
-    sample, labels = _read(y_true, y_score, missing, shared, ranks_only=True)
+    sample, labels = _read(y_true, y_score, missing, shared)
     _need_observed(sample, labels)
     wald, problems = run(_area, sample)
     return Likelihood(
