@@ -24,7 +24,7 @@ docs: $(VENV)/.dev
 	$(BIN)/mkdocs build --strict --quiet
 
 notebooks: $(VENV)/.dev
-	ls notebooks/*.ipynb | PATH="$(abspath $(BIN)):$$PATH" xargs -n 1 -P 2 jupyter-execute $(NOTEBOOKS)
+	ls notebooks/*.ipynb | PATH="$(abspath $(BIN)):$$PATH" xargs -n 1 -P 2 jupyter-execute
 
 benchmarks: $(VENV)/.dev
 	$(BIN)/python -m benchmarks

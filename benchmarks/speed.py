@@ -102,7 +102,7 @@ def memory():
         show(
             f"{rows} million rows: peak bytes a row, {name}",
             added,
-            most=100 if who == "unit" else None,
+            most=100 if who in ("unit", "optimal") else None,
         )
 
 
@@ -190,12 +190,6 @@ def one_interval(subjects):
     return lambda: jaxroc.el_sensitivity(y, score, fpr=0.3, bandwidth=0.3).confidence_interval()
 
 
-def one_warm_interval(subjects):
-    function = one_interval(subjects)
-    function()
-    return function
-
-
 def likelihood():
     from tests import plain
 
@@ -222,11 +216,9 @@ def likelihood():
     )
     times = race(5, small=one_interval(10_000), large=one_interval(100_000))
     ratio("its time at 100,000 / 10,000 subjects", times, "large", "small")
-    for subjects in (100_000, MILLION):
-        show(
-            f"its peak bytes a subject at {subjects:,}, warm",
-            peak_memory(one_warm_interval, subjects)[0] / subjects,
-        )
+    for subjects in (10_000, 100_000, MILLION):
+        added = peak_memory(one_interval, subjects)[0]
+        show(f"its peak MB at {subjects:,} subjects, compiling included", added / 1e6)
 
 
 def _gradient(rows, kernel):

@@ -60,7 +60,7 @@ class AtRate(Summary):
             return rows.centre(Placed(shares, ones), weight)[2][:, subject]
 
         # The controls act through the curve's slope. It is a difference quotient on the rank scale,
-        # over Hall and Sheather's (1988) window, laid out in probits to offset the curvature.
+        # over Hall and Sheather's window, laid out in probits to offset the curvature.
         clusters = jnp.maximum(rows.clusters_with_class(weight)[:, other], 1).astype(rate.dtype)
         z = ndtri(rate)
         half = jnp.cbrt(1.5 * 1.96**2 / (clusters * jax.scipy.stats.norm.pdf(z) * (2 * z * z + 1)))

@@ -21,7 +21,7 @@ def normal_cdf(x: Array) -> Array:
 
 
 class Mean(NamedTuple):
-    """Jackknife empirical likelihood (Jing, Yuan and Zhou 2009): the mean of pseudo-values."""
+    """Jackknife empirical likelihood: the mean of pseudo-values."""
 
     pseudo: Array
     present: Array

@@ -1,4 +1,4 @@
-"""The Obuchowski-Rockette (1995) analysis, with Hillis's (2007) degrees of freedom."""
+"""The Obuchowski-Rockette (1995) analysis, with Hillis's degrees of freedom."""
 
 import dataclasses
 from typing import Any, NamedTuple

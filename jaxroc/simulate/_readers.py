@@ -14,7 +14,7 @@ from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeab
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Readers(Design):
-    """Random readers and random cases, in long form: the model of Roe and Metz (1997).
+    """Random readers and random cases, in long form: the Roe-Metz model.
 
     A score is the modality's shift for a case, plus normal terms for the reader and the reader by
     modality (each drawn for each class), and for the case, case by modality, case by reader and

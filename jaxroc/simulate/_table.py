@@ -1,4 +1,4 @@
-"""A sweep's summaries, each with its Monte Carlo error (Morris, White and Crowther 2019)."""
+"""A sweep's summaries, each with its Monte Carlo error."""
 
 import math
 from typing import Any
