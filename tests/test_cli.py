@@ -252,6 +252,12 @@ def test_limits(saved, tmp_path):
     assert "Cannot read" in call("auc", tmp_path / "absent", *FLAGS)[2]
 
 
+def test_a_null_without_a_comparison_is_refused(saved):
+    status, _, err = call("auc", saved(text()), *FLAGS[:4], "--null", 0.7)
+    assert status == 2
+    assert "are for comparisons" in err
+
+
 def test_nan_is_null_in_json(saved):
     (found,) = result("auc", saved("y,s\n1,2\n0,1\n0,3\n"), "--truth", "y", "--score", "s")[
         "estimates"

@@ -115,6 +115,11 @@ def _counted(output: Output, given: Namespace, inputs: dict[str, Any]) -> Output
     )
     notes = []
     if given.null or given.alternative != "two-sided":
+        if not output.fields["comparisons"] and "standalone" not in output.fields:
+            raise ValueError(
+                "--null and --alternative are for comparisons, and there are none here. Leave "
+                "them out, and read the interval."
+            )
         notes.append(
             f"Each p is for a difference of {given.null or 0:g}, with the alternative "
             f"{given.alternative!r}. Intervals are two-sided."
