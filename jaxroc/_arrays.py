@@ -95,25 +95,29 @@ def rounding(share: Array) -> float:
     return max(4 * epsilon(share), 1e-10)
 
 
-def choose(argument: str, value: Any, *options: Any) -> None:
-    """Refuses a value that is not one of the options."""
-    if not (isinstance(value, str | None) and value in options):
-        raise ValueError(f"{argument} is {value!r}. Use one of {', '.join(map(repr, options))}.")
+STATIC = {"static": True}  # Marks a dataclass field as part of a pytree's structure, not a leaf.
 
 
-def numbers(argument: str, value: Any) -> Array:
-    """A numeric parameter as an array: NumPy float64, unless it is traced."""
-    if is_traced(value):
-        return jnp.asarray(value, float)
-    try:
-        if value is None or isinstance(value, str):
-            raise TypeError
-        return np.asarray(value, float)
-    except (TypeError, ValueError):
-        raise TypeError(f"{argument} is {value!r}, but must be numeric.") from None
+def each(function: Callable, *arguments: Any) -> Any:
+    """`vmap`, without the copies that XLA makes for an axis of length one."""
+    if len(jax.tree.leaves(arguments)[0]) > 1:
+        return jax.vmap(function)(*arguments)
+    result = function(*jax.tree.map(lambda leaf: leaf.reshape(leaf.shape[1:]), arguments))
+    return jax.tree.map(lambda leaf: leaf[None], result)
 
 
-def require(holds: Array, message: str) -> None:
-    """Refuses a parameter where that can be known. A traced one has to set a status instead."""
-    if not is_traced(holds) and not np.all(holds):
-        raise ValueError(message)
+def in_turn(function: Callable, argument: Any) -> Any:
+    """As `each`, but one at a time, to save memory."""
+    many = len(jax.tree.leaves(argument)[0]) > 1
+    return jax.lax.map(function, argument) if many else each(function, argument)
+
+
+@jax.custom_batching.custom_vmap
+def anywhere(flags: Array) -> Array:
+    """`any`, over a whole batch too, so that a `cond` on it still runs one branch only."""
+    return flags.any()
+
+
+@anywhere.def_vmap
+def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return anywhere(flags), False

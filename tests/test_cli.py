@@ -13,7 +13,8 @@ import pytest
 import xlsxwriter
 
 import jaxroc
-from jaxroc._cli import files, main
+from jaxroc._cli import main
+from jaxroc._cli.files import formats
 from tests import plain
 from tests.cases import close, clustered
 
@@ -235,7 +236,7 @@ def test_suspect_files_get_a_warning(saved, content, message):
 
 def test_limits(saved, tmp_path):
     with (tmp_path / "large").open("wb") as file:
-        file.truncate(files.MOST_BYTES + 1)
+        file.truncate(formats.MOST_BYTES + 1)
     assert "over the limit of 2 GiB" in call("auc", tmp_path / "large", *FLAGS)[2]
     with zipfile.ZipFile(tmp_path / "packed", "w") as archive:
         archive.writestr("xl/worksheets/sheet1.xml", "")

@@ -10,8 +10,8 @@ import pytest
 from scipy import optimize, special, stats
 
 from jaxroc import Status, auc, stack
-from jaxroc._distributions import f_tail, t_quantile, t_tail
-from jaxroc._inference import least_variance_weights
+from jaxroc._inference.distributions import f_tail, t_quantile, t_tail
+from jaxroc._inference.pooling import least_variance_weights
 from tests import plain
 from tests.cases import BASE, Y, close, clustered
 

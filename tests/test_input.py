@@ -111,7 +111,7 @@ def test_input_is_left_unchanged():
 
 
 def test_public_names_load_and_show_their_keywords():
-    assert sorted(jaxroc._HOMES) == sorted(jaxroc.__all__)
+    assert set(dir(jaxroc)) >= set(jaxroc.__all__) >= {"auc", "simulate"}
     assert all(getattr(jaxroc, name).__doc__ for name in jaxroc.__all__)
     assert {"fpr", "cluster", "data"} <= set(inspect.signature(jaxroc.partial_auc).parameters)
 

@@ -11,8 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxroc
-from jaxroc import _kernel
-from jaxroc._kernel import native, xla
+from jaxroc._kernel import dispatch, native, xla
 from tests.cases import close
 
 needs_native = pytest.mark.skipif(jaxroc.backend() != "native", reason="the XLA kernel is in use")
@@ -73,8 +72,8 @@ def test_native_equals_xla(x64, dtype, batch, rows, groups):
 
 @jax.jit
 def _sums(score, cell, weight):
-    ranking = _kernel.rank(score, cell, 2)
-    return [_kernel.concordant(ranking, weight, 0.5, own)[0] for own in (False, True)]
+    ranking = dispatch.rank(score, cell, 2)
+    return [dispatch.concordant(ranking, weight, 0.5, own)[0] for own in (False, True)]
 
 
 @given(

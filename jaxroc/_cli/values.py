@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from jaxroc._cli.files.grid import Cells, fold
-from jaxroc._display import listing
+from jaxroc._messages import listing
 
 _MISSING = ["", ".", "-", "--", "?", "NA", "na", "Na", "N/A", "n/a", "NaN", "nan", "NAN", "NULL"]
 _MISSING += ["null", "<NA>", "#N/A", "#DIV/0!", "#NUM!", "#VALUE!"]

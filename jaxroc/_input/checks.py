@@ -3,7 +3,6 @@
 import contextlib
 import decimal
 import numbers
-import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -12,16 +11,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
-from jaxroc._display import listing
 from jaxroc._input.columns import Column, as_column, factorize, positions
-from jaxroc._status import Status
-
-
-def count(argument: str, value: Any, least: int = 1) -> int:
-    """A static whole number."""
-    if is_traced(value) or not isinstance(value, numbers.Integral) or int(value) < least:
-        raise ValueError(f"{argument} is {value!r}. Give a Python integer of at least {least}.")
-    return operator.index(value)
+from jaxroc._input.faults import Fault
+from jaxroc._input.parameters import count
+from jaxroc._messages import listing
 
 
 def _absent(column: Column) -> Array:
@@ -64,7 +57,7 @@ class Checker:
                 "such as mask > 0; weights go in sample_weight."
             )
         self.refuse(
-            where.missing, Status.BAD_ID, f"{where} is missing", "Fill it with True or False."
+            where.missing, Fault.BAD_ID, f"{where} is missing", "Fill it with True or False."
         )
         self.keep = where.values if not host else np.asarray(where.values)
 
@@ -72,13 +65,13 @@ class Checker:
         return rows if self.keep is None else rows & self.keep
 
     def refuse(
-        self, bad: Array | None, status: Status, cause: str | Callable[[int], str], remedy: str
+        self, bad: Array | None, fault: Fault, cause: str | Callable[[int], str], remedy: str
     ) -> None:
         if bad is None:
             return
         bad = self.kept(bad)
         if not self.host:
-            self.status = jnp.maximum(self.status, jnp.where(bad.any(), int(status), 0))
+            self.status = jnp.maximum(self.status, jnp.where(bad.any(), int(fault), 0))
         elif bad.any():
             row, total = int(bad.argmax()), int(bad.sum())
             others = f" and {total - 1} more" if total > 1 else ""
@@ -89,7 +82,7 @@ class Checker:
         """Whether each row is a case."""
         absent = _absent(column)
         remedy = "Give every row its truth, or leave those rows out with where=."
-        self.refuse(absent, Status.BAD_LABEL, f"{column} is missing", remedy)
+        self.refuse(absent, Fault.BAD_LABEL, f"{column} is missing", remedy)
         values = np.asarray(column.values) if self.host else column.values
         if values.dtype == bool and pos_label is None:
             return values
@@ -124,7 +117,7 @@ class Checker:
             bad.any() or (pos_label is not None and other.any() and not self.kept(is_case).any())
         ):
             raise self._unclear(column, pos_label)
-        self.refuse(bad, Status.BAD_LABEL, "", "")
+        self.refuse(bad, Fault.BAD_LABEL, "", "")
         return is_case
 
     def _unclear(self, column: Column, pos_label: Any) -> ValueError:
@@ -163,7 +156,7 @@ class Checker:
             large = values > 2**digits
             large = large | (values < -(2**digits)) if values.dtype.kind == "i" else large
             cause = f"{column} has an integer too large for a float to hold exactly"
-            self.refuse(large, Status.BAD_SCORE, cause, "Subtract a common offset.")
+            self.refuse(large, Fault.BAD_SCORE, cause, "Subtract a common offset.")
         values = namespace(values).asarray(values, dtype)
         return values if column.missing is None else np.where(column.missing, np.nan, values)
 
@@ -173,7 +166,7 @@ class Checker:
         weight = xp.asarray(self.numbers(column, dtype))
         good = (weight >= 0) & xp.isfinite(weight)
         remedy = "Weights must be finite and not negative."
-        self.refuse(~good, Status.BAD_WEIGHT, lambda row: f"{column} is {weight[row]}", remedy)
+        self.refuse(~good, Fault.BAD_WEIGHT, lambda row: f"{column} is {weight[row]}", remedy)
         weight = xp.where(self.kept(good), weight, 0)
         largest = (
             weight.max(initial=0) if self.host else jax.lax.stop_gradient(weight).max(initial=0)
@@ -192,7 +185,7 @@ class Checker:
             return column.values, column.ids
         values, absent = column.values, _absent(column)
         remedy = "Give every row an id, or leave those rows out with where=."
-        self.refuse(absent, Status.BAD_ID, f"{column} is missing", remedy)
+        self.refuse(absent, Fault.BAD_ID, f"{column} is missing", remedy)
         bound = None if bound is None else count(keyword, bound)
         if is_traced(values) and bound is None:
             if default is None:
@@ -205,7 +198,7 @@ class Checker:
             values = values.astype(int) if values.dtype.itemsize < 4 else values
             good = (values >= 0) & (values < bound)
             good = good & (values == xp.floor(values)) if values.dtype.kind == "f" else good
-            self.refuse(~good, Status.BAD_ID, "", "")
+            self.refuse(~good, Fault.BAD_ID, "", "")
             return xp.where(good, values, 0).astype(np.int32), range(bound)
 
         values = np.asarray(values) if column.levels is None else positions(values, column.levels)

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, namespace
-from jaxroc._display import no_such_column
+from jaxroc._messages import no_such_column
 
 
 class Column(NamedTuple):

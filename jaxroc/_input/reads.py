@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, is_traced, namespace
-from jaxroc._display import listing
-from jaxroc._input import group_name, on_host
 from jaxroc._input.checks import Checker
 from jaxroc._input.columns import Column, Source, factorize
-from jaxroc._names import Name
-from jaxroc._status import Status
+from jaxroc._input.faults import Fault
+from jaxroc._input.labels import Name
+from jaxroc._input.prepare import group_name, on_host
+from jaxroc._messages import listing
 
 
 class Layout(NamedTuple):
@@ -160,13 +160,13 @@ def read_study(
             lesions, moved = len(distinct), None
         check.refuse(
             moved,
-            Status.BAD_DESIGN,
+            Fault.BAD_DESIGN,
             lambda row: f"Another cluster also holds {describe(row)}",
             "Give each case one cluster.",
         )
     check.refuse(
         repeated(lesion, lesions, check.keep),
-        Status.BAD_DESIGN,
+        Fault.BAD_DESIGN,
         lambda row: (
             f"Reader {readers[reader[row]]!r} has a duplicated read of {describe(row)} under "
             f"modality {modalities[modality[row]]!r}"
@@ -178,7 +178,7 @@ def read_study(
     )
     check.refuse(
         _differs(lesion, lesions, is_case, check.keep),
-        Status.BAD_DESIGN,
+        Fault.BAD_DESIGN,
         lambda row: f"The truth of {describe(row)} differs between its rows",
         "Correct it, or give different cases different ids.",
     )

@@ -1,5 +1,5 @@
 // The CPU kernel: a stable distribution sort (Rank), weighted sums along its order (Sums), and
-// centred sums by cluster (Tally). xla.py has the same operations, and __init__.py documents them.
+// centred sums by cluster (Tally). xla.py has the same operations, and dispatch.py documents them.
 
 #include <algorithm>
 #include <atomic>

@@ -4,21 +4,6 @@ A design is any object with `sample(key)`, written in JAX, and `truth`. If it is
 dataclass, its floats and arrays are traced, so that a grid over them compiles once.
 """
 
-from jaxroc.simulate._clustered import Clustered, Longitudinal, Missing
-from jaxroc.simulate._design import Draw
-from jaxroc.simulate._power import power, sample_size
-from jaxroc.simulate._readers import Readers
-from jaxroc.simulate._run import replicate
-from jaxroc.simulate._sweep import sweep
+import lazy_loader
 
-__all__ = [
-    "Clustered",
-    "Draw",
-    "Longitudinal",
-    "Missing",
-    "Readers",
-    "power",
-    "replicate",
-    "sample_size",
-    "sweep",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
-from jaxroc._arrays import Array, choose, numbers, require
-from jaxroc._input.checks import count
+from jaxroc._arrays import Array
+from jaxroc._input.parameters import choose, count, numbers, require
 from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
 
@@ -185,11 +185,13 @@ class Longitudinal(Design):
         There are `subjects` cases, with 2 or 4 repeats a visit, and as many controls, with 5 or 3.
         `means` are the cases' log means. All of a subject's values share one correlation.
         """
-        return _Repeated(subjects, means, rho_case, rho_control)
+        return RepeatedMeasures(subjects, means, rho_case, rho_control)
 
 
 @dataclasses.dataclass(frozen=True)
-class _Repeated(Design):
+class RepeatedMeasures(Design):
+    """What `Longitudinal.tang` returns."""
+
     subjects: int
     means: Any
     rho_case: float

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 
-from jaxroc._arrays import Array, is_traced, numbers, require
-from jaxroc._input.checks import count
+from jaxroc._arrays import Array, is_traced
+from jaxroc._input.parameters import count, numbers, require
 
 
 class Draw(NamedTuple):

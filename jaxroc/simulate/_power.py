@@ -6,11 +6,10 @@ from collections.abc import Callable
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
-from jaxroc._arrays import require
-from jaxroc._auc import auc
-from jaxroc._estimate import Estimate
-from jaxroc._input.checks import count
-from jaxroc._readers import reader_study
+from jaxroc._estimators.auc import auc
+from jaxroc._inference.estimate import Estimate
+from jaxroc._input.parameters import count, require
+from jaxroc._studies.readers import reader_study
 from jaxroc.simulate._sweep import changed, parameters, sweep
 
 _PILOT = 256

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from jaxroc._arrays import Array, numbers, require
+from jaxroc._arrays import Array
+from jaxroc._input.parameters import numbers, require
 from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
 
 
@@ -117,11 +118,13 @@ class Readers(Design):
         `means` (of cases; controls have zero) and `variances` have a row for each modality and a
         column for each reader. `truth` is each modality's mean AUC.
         """
-        return _FixedReaders(cases, controls, means, variances, rho)
+        return FixedReaders(cases, controls, means, variances, rho)
 
 
 @dataclasses.dataclass(frozen=True)
-class _FixedReaders(Design):
+class FixedReaders(Design):
+    """What `Readers.tang` returns."""
+
     cases: int
     controls: int
     means: Any

@@ -21,8 +21,8 @@ import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
 from jaxroc._arrays import Array
-from jaxroc._current import current
-from jaxroc._input.checks import count
+from jaxroc._input.functions import current
+from jaxroc._input.parameters import count
 
 _BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK, _THREADS = 2**18, 256, 8, 4
 

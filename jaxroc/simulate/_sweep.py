@@ -13,16 +13,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import Array, choose
-from jaxroc._current import current
-from jaxroc._display import listing
-from jaxroc._estimate import Estimate
-from jaxroc._inference import tail_area
-from jaxroc._input.checks import count
-from jaxroc._rows import STATIC
+from jaxroc._arrays import STATIC, Array
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.intervals import tail_area
+from jaxroc._input.functions import current
+from jaxroc._input.parameters import choose, count
+from jaxroc._messages import listing
 from jaxroc.simulate._checkpoint import Checkpoint
 from jaxroc.simulate._run import Job, as_key, on_devices, run_chunks, split
-from jaxroc.simulate._table import SweepTable, summarise
+from jaxroc.simulate._table import SweepTable, performance
 
 
 @jax.tree_util.register_dataclass
@@ -252,7 +251,7 @@ def sweep(
                 for i, (method, name) in enumerate(labels):
                     rows[cell].append(
                         {"method": method, "name": name}
-                        | summarise(outcomes[:, i], truths[i], alpha)
+                        | performance(outcomes[:, i], truths[i], alpha)
                     )
     return _tabulate(described, list(grid), rows)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxroc import _display
+from jaxroc._report.tables import Displayed, Table
 
 MEASURES = ("bias", "sd", "mean_se", "mse", "coverage", "length", "rejection")
 
@@ -16,7 +16,7 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def summarise(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, Any]:
+def performance(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, Any]:
     """`outcomes` has a row for each replicate: value, se, low, high and p-value."""
     value, se, low, high, pvalue = outcomes.astype(float).T
     good = np.isfinite(value) & np.isfinite(low) & np.isfinite(high)
@@ -48,13 +48,13 @@ def summarise(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, Any
     return row
 
 
-class SweepTable(_display.Displayed, dict):
+class SweepTable(Displayed, dict):
     """A dict of columns, which `pandas.DataFrame` and `polars.DataFrame` accept."""
 
     def to_dict(self) -> dict[str, list]:
         return dict(self)
 
-    def _tables(self) -> list[_display.Table]:
+    def _tables(self) -> list[Table]:
         header = [name for name in self if not name.endswith("_mcse") and name != "replicates"]
         cells = [
             [f"{x:.4g}" if isinstance(x, float) else str(x) for x in self[name]] for name in header
@@ -66,4 +66,4 @@ class SweepTable(_display.Displayed, dict):
                 "omit it."
             )
         title = f"Simulation, {self['replicates'][0]} replicates of each design"
-        return [_display.Table(title, header, list(zip(*cells, strict=True)), notes)]
+        return [Table(title, header, list(zip(*cells, strict=True)), notes)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from jaxroc._display import listing, no_such_column
+from jaxroc._messages import listing, no_such_column
 
 MOST_CELLS = 2 * 10**8  # in a sheet's rectangle, or in the columns read from Parquet
 HEAD_ROWS = 100  # searched for the header

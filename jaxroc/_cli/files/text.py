@@ -20,7 +20,7 @@ from jaxroc._cli.files.grid import (
     locate,
     without_empty_rows,
 )
-from jaxroc._display import listing
+from jaxroc._messages import listing
 
 _HEAD_BYTES = 2**20
 _CODE_PAGES = (

@@ -19,7 +19,7 @@ from jaxroc._cli.files.grid import (
     too_large,
     without_empty_rows,
 )
-from jaxroc._display import listing
+from jaxroc._messages import listing
 
 MOST_UNPACKED = 2**30
 

@@ -1,0 +1,35 @@
+from . import simulate as simulate
+from ._estimators.auc import auc as auc
+from ._estimators.curve import Band as Band
+from ._estimators.curve import RocCurve as RocCurve
+from ._estimators.curve import Threshold as Threshold
+from ._estimators.curve import roc_curve as roc_curve
+from ._estimators.efficiency import Efficiency as Efficiency
+from ._estimators.efficiency import relative_efficiency as relative_efficiency
+from ._estimators.likelihood.auc import el_auc as el_auc
+from ._estimators.likelihood.missing import hot_deck as hot_deck
+from ._estimators.likelihood.result import Likelihood as Likelihood
+from ._estimators.likelihood.sensitivity import el_sensitivity as el_sensitivity
+from ._estimators.optimal import OptimalWeights as OptimalWeights
+from ._estimators.optimal import optimal_weights as optimal_weights
+from ._estimators.optimal import weighting_check as weighting_check
+from ._estimators.partial_auc import partial_auc as partial_auc
+from ._estimators.points import sensitivity_at as sensitivity_at
+from ._estimators.points import specificity_at as specificity_at
+from ._estimators.smooth import smooth_auc as smooth_auc
+from ._estimators.weighted_auc import weighted_auc as weighted_auc
+from ._inference.estimate import Estimate as Estimate
+from ._inference.intervals import Interval as Interval
+from ._inference.intervals import TestResult as TestResult
+from ._inference.stack import stack as stack
+from ._inference.status import Status as Status
+from ._kernel.dispatch import backend as backend
+from ._pipeline.call import WeightingWarning as WeightingWarning
+from ._pipeline.weighting import Optimal as Optimal
+from ._studies.anova import Components as Components
+from ._studies.readers import ReaderStudy as ReaderStudy
+from ._studies.readers import reader_study as reader_study
+from ._studies.training import Combination as Combination
+from ._studies.training import fit_combination as fit_combination
+
+__version__: str

@@ -1,0 +1,125 @@
+"""The command's flags."""
+
+import argparse
+from typing import Any
+
+from jaxroc import __version__
+
+
+def _command(commands: Any, name: str, summary: str, reads_file: bool = True) -> Any:
+    parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+    parser.usage = (
+        f"jaxroc {name} {'FILE --truth COL --score COL' if reads_file else '--auc AUC'} [options]"
+    )
+    add = parser.add_argument
+    add("--json", action="store_true", help="print JSON, with null for NaN")
+    if not reads_file:
+        return add
+    add("file", metavar="FILE", help="CSV, TSV, xlsx or Parquet; - for standard input")
+    add("--truth", required=True, metavar="COL", help="the column of true labels")
+    several = {} if name == "readers" else {"nargs": "+", "action": "extend"}
+    add("--score", required=True, metavar="COL", help="the scores, or ratings", **several)
+    add("--cluster", metavar="COL", help="patient ids, if a patient has several rows")
+    add("--positive", metavar="LABEL", help="the cases' label, unless it is 1, TRUE or yes")
+    add(
+        "--direction",
+        choices=["higher", "lower"],
+        default=["higher"],
+        nargs="+",
+        help="which scores mean disease; one, or one for each score (default: higher)",
+    )
+    add("--level", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add("--plot", metavar="FILE", help="save a plot as PNG, PDF or SVG")
+    add = parser.add_argument_group("reading the file").add_argument
+    add("--sheet", metavar="NAME", help="the workbook's sheet, by name or number from 1")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1250 (default: detected)")
+    add("--decimal", choices=["point", "comma"], help="the decimal mark (default: detected)")
+    return parser.add_argument
+
+
+def _missing(add: Any, *choices: str) -> None:
+    add(
+        "--missing",
+        choices=["raise", *choices],
+        default="raise",
+        help="what to do with missing scores (default: raise, an error)",
+    )
+
+
+def _area(add: Any) -> None:
+    add("--fpr", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a partial AUC over these FPRs")
+    add("--tpr", type=float, nargs=2, metavar=("LOW", "HIGH"), help="or over these sensitivities")
+    add("--scale", choices=["raw", "mean", "mcclish"], default="raw", help="of a partial AUC")
+
+
+def _test(add: Any, null: str) -> None:
+    add("--null", type=float, help=f"{null}; for non-inferiority, minus the margin")
+    add("--alternative", choices=["two-sided", "greater", "less"], default="two-sided")
+
+
+def argument_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="jaxroc", description="ROC and AUC inference for correlated data."
+    )
+    parser.add_argument("--version", action="version", version=f"jaxroc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    add = _command(commands, "auc", "AUCs with intervals, and their comparisons")
+    add("--by", nargs="+", action="extend", metavar="COL", help="an estimate for each group")
+    add("--weighting", choices=["unit", "cluster", "optimal"], help="of the rows (default: unit)")
+    add("--visit", metavar="COL", help="fit optimal weights by this visit number")
+    add("--sample-weight", metavar="COL", help="sampling weights")
+    add("--method", choices=["auto", "wald"], default="auto", help="wald gives pROC's intervals")
+    _test(add, "the difference that comparisons test against (default: 0)")
+    _area(add)
+    _missing(add, "omit", "complete")
+
+    add = _command(commands, "readers", "a multi-reader study, with a row for each read")
+    add("--reader", required=True, metavar="COL")
+    add("--modality", metavar="COL", help="needed if there is more than one")
+    add("--reference", metavar="MODALITY", help="subtract this one (default: the last when sorted)")
+    add("--case", required=True, metavar="COL")
+    add("--covariance", choices=["delong", "jackknife"], default="delong")
+    add("--readers", choices=["random", "fixed"], default="random")
+    add("--cases", choices=["random", "fixed"], default="random")
+    add("--weights", choices=["equal", "optimal"], default="equal", help="of fixed readers")
+    add("--standalone", metavar="READER", help="an algorithm, to compare with the readers' mean")
+    _test(add, "the difference to test against (default: 0)")
+    _area(add)
+    _missing(add, "omit")
+
+    add = _command(commands, "sensitivity", "sensitivity at a false positive rate")
+    add("--fpr", type=float, nargs="+", required=True, metavar="RATE")
+    add(
+        "--method",
+        choices=["auto", "wald", "el"],
+        default="auto",
+        help="Wald-type on the logit scale (default), plain Wald, or empirical likelihood",
+    )
+    add("--bandwidth", type=float, help="for el, in the scores' units (default: from their ranks)")
+    add("--seed", type=int, help="for hot_deck")
+    _test(add, "the difference that comparisons test against (default: 0)")
+    _missing(add, "omit", "hot_deck")
+
+    add = _command(commands, "size", "the sample size for a power, by simulation", reads_file=False)
+    add("--auc", type=float, nargs="+", required=True, help="the true AUC, or two to compare")
+    add("--power", type=float, default=0.8, help="default: 0.8")
+    add("--alpha", type=float, default=0.05, help="default: 0.05")
+    _test(add, "the value to test against (default: 0.5, or 0 for two AUCs)")
+    add("--size", type=int, default=1, help="rows, or lesions, to a patient (default: 1)")
+    add("--rho", type=float, help="the correlation of scores within a patient; needed with --size")
+    add("--prevalence", type=float, default=0.5, help="the share of cases (default: 0.5)")
+    add(
+        "--status-rho", type=float, help="the correlation of status within a patient (default: 0.5)"
+    )
+    add("--marker-rho", type=float, help="the correlation of two markers (default: 0)")
+    add("--weighting", choices=["unit", "cluster", "optimal"], default="unit")
+    add("--readers", type=int, help="a reader study: find the cases for this many readers")
+    add(
+        "--cases", type=int, help="a reader study: find the readers for this many diseased patients"
+    )
+    add("--var-reader", type=float, help="Roe-Metz variance of readers (default: 0.03)")
+    add("--var-reader-modality", type=float, help="and of readers by modality (default: 0.03)")
+    add("--replicates", type=int, default=4000, help="default: 4000")
+    add("--seed", type=int, default=0, help="default: 0")
+    return parser

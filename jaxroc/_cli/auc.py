@@ -1,0 +1,55 @@
+"""`jaxroc auc`: whole or partial AUCs, and their comparisons."""
+
+import itertools
+import warnings
+from argparse import Namespace
+from typing import Any
+
+import jaxroc
+from jaxroc._cli.inputs import area_estimator, read_inputs
+from jaxroc._cli.output import Output, curve_drawing, with_comparisons, with_counts
+
+_MOST_GROUPS_COMPARED = 12
+
+
+def auc_command(given: Namespace) -> Output:
+    if given.visit is not None and given.cluster is None:
+        raise ValueError("--visit needs each row's patient too. Give --cluster.")
+    if given.visit is not None and given.weighting not in (None, "optimal"):
+        raise ValueError(
+            "--visit is for optimal weights. Leave it out, or use --weighting optimal."
+        )
+    inputs = read_inputs(given, {"by": given.by, "visit": given.visit}, {}) | {
+        "nan_policy": given.missing
+    }
+    inputs["weighting"] = (
+        given.weighting or "unit" if given.visit is None else jaxroc.Optimal("visit")
+    )
+    fit, markers = area_estimator(given)(**inputs), len(given.score)
+    # Markers are compared within each group; a single marker, between groups.
+    pairs = [
+        (g + a, g + b)
+        for g in range(0, len(fit), markers)
+        for a, b in itertools.combinations(range(markers), 2)
+    ]
+    if markers == 1 and len(fit) <= _MOST_GROUPS_COMPARED:
+        pairs = list(itertools.combinations(range(len(fit)), 2))
+    elif markers == 1:
+        warnings.warn(
+            f"More than {_MOST_GROUPS_COMPARED} groups are not compared in pairs.", stacklevel=1
+        )
+
+    def shade_range(ax: Any) -> None:
+        if given.fpr or given.tpr:
+            (ax.axvspan if given.fpr else ax.axhspan)(
+                *given.fpr or given.tpr, color="0.9", zorder=-1
+            )
+            ax.set_title(
+                "Grey: the partial area's range. The legend has whole AUCs.", size="medium"
+            )
+
+    return with_counts(
+        with_comparisons(fit, pairs, given, curve_drawing(inputs, given, shade_range)),
+        given,
+        inputs,
+    )

@@ -1,0 +1,43 @@
+"""`jaxroc sensitivity`: the sensitivity at false positive rates."""
+
+import itertools
+from argparse import Namespace
+
+import jaxroc
+from jaxroc._cli.inputs import read_inputs
+from jaxroc._cli.output import Output, curve_drawing, records, with_comparisons, with_counts
+from jaxroc._report.tables import estimates_table
+
+
+def sensitivity_command(given: Namespace) -> Output:
+    if given.method != "el" and (given.missing == "hot_deck" or given.bandwidth is not None):
+        raise ValueError(
+            "--missing hot_deck and --bandwidth are for empirical likelihood. Add --method el."
+        )
+    if given.missing == "hot_deck" and given.seed is None:
+        raise ValueError("Hot-deck imputation is random. Give --seed a whole number.")
+    inputs, points = read_inputs(given, {}, {}), len(given.fpr)
+    fpr = given.fpr if points > 1 else given.fpr[0]
+    if given.method != "el":
+        inputs["nan_policy"] = given.missing
+        fit = jaxroc.sensitivity_at(**inputs, fpr=fpr)
+        markers = itertools.combinations(range(len(given.score)), 2)
+        pairs = [(a * points + i, b * points + i) for a, b in markers for i in range(points)]
+        draw = curve_drawing(
+            inputs, given, lambda ax: ax.plot(given.fpr * len(given.score), fit.value, "k.")
+        )
+        return with_counts(with_comparisons(fit, pairs, given, draw), given, inputs)
+    import jax
+
+    key = None if given.seed is None else jax.random.key(given.seed % 2**32)
+    likelihood = jaxroc.el_sensitivity(
+        **inputs, fpr=fpr, bandwidth=given.bandwidth, missing=given.missing, key=key
+    )
+    columns = likelihood.to_dict(given.level)
+    fields = {"estimates": [row | {"se": None} for row in records(columns)], "comparisons": []}
+    output = Output(
+        [estimates_table(likelihood._wald._title, columns, given.level)],
+        fields,
+        lambda ax: likelihood.plot(ax, given.level),
+    )
+    return with_counts(output, given, inputs)

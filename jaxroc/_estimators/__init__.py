@@ -1,0 +1,1 @@
+"""A method to a file, beside its equations."""

@@ -1,0 +1,55 @@
+"""The AUC, with Obuchowski's (1997) covariance."""
+
+from typing import Any
+
+from jaxroc._inference.estimate import Estimate
+from jaxroc._pipeline.call import estimate_summary
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Auc
+
+
+@with_shared_keywords()
+def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
+    """The area under the ROC curve, with a covariance that respects clusters.
+
+    The AUC is the weighted share of case-control pairs in which the case scores higher, with ties
+    counting one half. Its covariance is Obuchowski's (1997), which is DeLong's (1988) when each
+    row is its own cluster.
+
+    Host data (NumPy, lists, tables) is checked, and computed in float64. If the scores
+    are JAX arrays, or anything is traced, the caller's precision is used, and bad data gives NaN
+    and a `status`. **Under `grad` the derivative in the scores is zero**, since only their order
+    matters: use `smooth_auc` for that. The derivative in `sample_weight` is exact.
+
+    Args:
+        y_true: The truth of each row. Arguments are matched by position, never by a pandas index.
+        y_score: Scores of shape `(n,)`; or `(n, k)`, a table or a dict, for k markers.
+
+    Other Parameters:
+        cluster (array): An id for each row, of any type, in any order. None: rows are independent.
+        num_clusters (int): Under jit, ids are integers below this. Default: the number of rows.
+        by (array): One grouping column or a list of them. There is an entry for each group and
+            marker, with groups in sorted order (or that of their levels) and varying
+            slowest, and their joint covariance.
+        num_groups (int): Under jit, `by` holds integers below this; a tuple for several columns.
+        weighting (str | Optimal): `"unit"` (each row alike), `"cluster"` (each cluster alike,
+            within each class), `"optimal"`, or an `Optimal`.
+        visit (array): Each row's visit or position, for `Optimal(covariance="visit")`.
+        num_visits (int): Under jit, visits are integers below this. Default: 16.
+        sample_weight (array): Non-negative sampling weights, which multiply the weighting's.
+            They are not frequencies: doubling all of them changes nothing.
+        where (array): A boolean mask. Other rows have no effect, whatever they hold.
+        pos_label (Any): The cases' label. Needed unless labels are booleans, 0/1 or -1/1.
+        direction (str): Whether `"higher"` or `"lower"` scores mean disease; or a list, with one
+            for each marker. It is never guessed.
+        nan_policy (str): `"raise"`; `"omit"`, where each marker uses the rows that it has; or
+            `"complete"`, for rows with every marker. `Estimate.omitted` counts the rest.
+        data (table): A pandas, polars or pyarrow table, or a dict. Other arguments may then be
+            column names.
+
+    Examples:
+        >>> fit = jaxroc.auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], cluster=list("abcabd"))
+        >>> print(f"{fit.value:.4f} {fit.se:.4f}")
+        0.6667 0.2029
+    """
+    return estimate_summary(Auc(), "AUC", y_true, y_score, shared)

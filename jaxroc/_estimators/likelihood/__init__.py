@@ -1,0 +1,1 @@
+"""Empirical likelihood for the ROC curve, with missing scores and with clusters."""

@@ -1,0 +1,46 @@
+"""Jackknife empirical likelihood for the AUC, over clusters."""
+
+import dataclasses
+from typing import Any
+
+import jax
+
+from jaxroc._arrays import run
+from jaxroc._estimators.likelihood.missing import UNSUPPORTED, read_incomplete, require_observed
+from jaxroc._estimators.likelihood.result import Likelihood
+from jaxroc._estimators.likelihood.statistics import Mean
+from jaxroc._inference.estimate import Estimate
+from jaxroc._input.parameters import choose
+from jaxroc._input.sample import Sample
+from jaxroc._pipeline.call import labelled
+from jaxroc._pipeline.compute import compute
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Auc
+
+
+@jax.jit
+def _area(sample: Sample) -> tuple[Estimate, Mean]:
+    wald = compute(dataclasses.replace(sample, jackknife=True), Auc(), "unit", False, False)[0]
+    assert wald._source is not None
+    table = wald._source.table()
+    present = table.rows.any(1)
+    pseudo = wald._moments.value[:, None] + present.sum(-1, keepdims=True) * table.terms.sum(1)
+    return Estimate(wald._moments, wald._scale), Mean(pseudo, present)
+
+
+@with_shared_keywords(*UNSUPPORTED)
+def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) -> Likelihood:
+    """The AUC, with an interval from jackknife empirical likelihood over clusters.
+
+    `missing` is `"raise"` or `"omit"`. Other arguments are as in `auc`.
+
+    Examples:
+        >>> fit = jaxroc.el_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5])
+        >>> print(f"{fit.value:.4f} {fit.test(2 / 3).pvalue:.4f}")
+        0.6667 1.0000
+    """
+    choose("missing", missing, "raise", "omit")
+    sample, labels = read_incomplete(y_true, y_score, missing, shared)
+    require_observed(sample, labels)
+    wald, problems = run(_area, sample)
+    return Likelihood(labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems)

@@ -1,0 +1,92 @@
+"""Scores that are missing completely at random, and An's (2012) hot-deck imputation."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import Array, each, namespace, run
+from jaxroc._input.labels import Labels
+from jaxroc._input.sample import Sample
+from jaxroc._pipeline.call import read_arguments
+from jaxroc._pipeline.keywords import with_shared_keywords
+
+UNSUPPORTED = (
+    "by",
+    "num_groups",
+    "weighting",
+    "visit",
+    "num_visits",
+    "sample_weight",
+    "nan_policy",
+)
+
+
+def read_incomplete(
+    y_true: Any, y_score: Any, missing: str, shared: dict, **needs: Any
+) -> tuple[Sample, Labels]:
+    shared = shared | {"nan_policy": "raise" if missing == "raise" else "omit"}
+    remedy = "Choose missing='omit', or mask those rows with where=."
+    return read_arguments(y_true, y_score, shared, nan_remedy=remedy, **needs)[:2]
+
+
+@jax.jit
+def impute(key: Array, sample: Sample) -> Array:
+    """The scores, each missing one replaced by a random observed score of its class."""
+    size = sample.cell.size
+    position = jnp.cumsum(sample.cell >= 0).astype(jnp.uint32)  # Padding and masks do not count.
+
+    def marker(index: Array, score: Array) -> Array:
+        own = jax.random.fold_in(key, index)
+        donors = jnp.stack([(sample.cell == c) & ~jnp.isnan(score) for c in (0, 1)])
+        pools = jax.vmap(lambda pool: jnp.nonzero(pool, size=size)[0])(donors)
+        which = sample.cell & 1
+        available = donors.sum(-1, dtype=jnp.int32)[which]
+        picks = jax.vmap(
+            lambda i, n: jax.random.randint(jax.random.fold_in(own, i), (), 0, n, jnp.int32)
+        )(position, available)
+        fill = jnp.isnan(score) & (sample.cell >= 0) & (available > 0)
+        return jnp.where(fill, score[pools[which, picks]], score)
+
+    return each(marker, jnp.arange(len(sample.score)), sample.score)
+
+
+def require_key(key: Any) -> None:
+    if key is None or np.ndim(key) > 1 or not hasattr(key, "dtype"):
+        raise ValueError(
+            "Hot-deck imputation is random. Pass a key, such as key=jax.random.key(0)."
+        )
+
+
+def require_observed(sample: Sample, labels: Labels) -> None:
+    for name, score in zip(labels.markers, sample.score if labels.host else (), strict=False):
+        for which, kind in enumerate(("control", "case")):
+            rows = sample.cell == which
+            if rows.any() and np.isnan(score[rows]).all():
+                raise ValueError(
+                    f"No {kind} has an observed value of {name!r}: all {rows.sum()} are missing. "
+                    "Each class needs observed scores; check the column and the labels."
+                )
+
+
+@with_shared_keywords(*UNSUPPORTED, "cluster", "num_clusters", "direction")
+def hot_deck(key: Array, y_true: Any, y_score: Any, **shared: Any) -> Array:
+    """Replaces each missing score with an observed one of the same class, drawn at random.
+
+    It assumes that scores are missing completely at random. An ordinary analysis of the result
+    is too confident; `el_sensitivity(missing="hot_deck")` imputes the same values from the same
+    key, and corrects for them. Masked rows are returned as they are.
+
+    Examples:
+        >>> print(jaxroc.hot_deck(jax.random.key(0), [0, 0, 1, 1], [1.0, np.nan, np.nan, 5.0]))
+        [1. 1. 5. 5.]
+    """
+    require_key(key)
+    sample, labels = read_incomplete(
+        y_true, y_score, "omit", shared, parameters=key, needs="values"
+    )
+    require_observed(sample, labels)
+    filled = run(lambda sample: impute(key, sample), sample)[:, : labels.rows]
+    filled = namespace(filled).where(sample.status == 0, filled, np.nan)
+    return filled[0] if labels.single else filled.T

@@ -1,0 +1,195 @@
+"""Smoothed empirical likelihood for a point of the ROC curve (An 2012)."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtri
+
+from jaxroc._arrays import Array, diagonal, divide, each, in_turn, namespace, outer, run
+from jaxroc._estimators.likelihood.missing import (
+    UNSUPPORTED,
+    impute,
+    read_incomplete,
+    require_key,
+    require_observed,
+)
+from jaxroc._estimators.likelihood.result import Likelihood
+from jaxroc._estimators.likelihood.statistics import Point, standardised
+from jaxroc._estimators.points import rates
+from jaxroc._inference.distributions import normal_quantile, t_quantile
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.moments import Scale
+from jaxroc._inference.status import Status, worst
+from jaxroc._input.parameters import choose, numbers, require
+from jaxroc._input.sample import Sample
+from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._pipeline.call import labelled
+from jaxroc._pipeline.compute import Weighted, summarise
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Summary
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Smoothed(Summary):
+    """The smoothed sensitivity as an ordinary estimate, for its clustered variance and status."""
+
+    rate: Array
+    bandwidth: Array | None
+
+    def valid(self) -> Array:
+        widths = (
+            True
+            if self.bandwidth is None
+            else ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
+        )
+        return (self.rate > 0) & (self.rate < 1) & widths
+
+    def reach(self) -> Array:
+        return self.rate
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, self.rate)
+
+    def problem(self, rows: Rows) -> Point:
+        point = standardised(
+            rows, None if self.bandwidth is None else jnp.where(self.valid(), self.bandwidth, 1)
+        )
+        rate = jnp.where(self.valid(), self.rate, 0.5)
+        return point._replace(fpr=rate, cutoff=point.quantile(0, ndtri(rate)))
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        point = self.problem(rows)
+        controls, cases = point.densities(point.cutoff)
+        sums = point.above(point.cutoff) * jnp.where(rows.is_case, 1, -divide(cases, controls))
+        return Placed(sums, jnp.ones((1, 2), sums.dtype))
+
+
+def _cluster_factor(clustered: Estimate, independent: Estimate) -> Array:
+    """The variance ratio, and the further widening of a t quantile for few clusters."""
+    lost = jnp.maximum(1 / clustered._moments.df - 1 / independent._moments.df, 1e-12)
+    widening = (t_quantile(0.025, 1 / lost) / normal_quantile(0.025)) ** 2
+    return widening * divide(
+        diagonal(clustered._moments.cov), diagonal(independent._moments.cov), 1
+    )
+
+
+@jax.jit
+def _sensitivity(sample: Sample, summary: _Smoothed, key: Array | None) -> tuple[Estimate, Point]:
+    summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
+    observed = each(sample.rows, sample.score)
+    complete = sample if key is None else dataclasses.replace(sample, score=impute(key, sample))
+    rows = observed if key is None else each(complete.rows, complete.score)
+
+    def estimate(rows: Rows) -> Estimate:
+        return summarise(sample, Weighted(rows, None, None, None), summary, points=True)
+
+    wald = estimate(rows)
+    points = each(lambda r: in_turn(lambda one: one.problem(r), summary), rows)
+    points = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), points)
+    seen = each(lambda r: r.clusters_with_class(None)[0], observed).repeat(summary.rate.size, 0)
+    sizes = points.member.sum(-1, dtype=sample.score.dtype)
+    value, cov, df, _, status, omitted = wald._moments
+    if key is not None:
+        response = divide(seen, sizes, 1)
+        points = points._replace(inflation=1 - response + divide(1, response))
+        omitted = omitted + (sizes - seen).sum(-1).astype(omitted.dtype)
+    if sample.cluster is not None:
+        factor = _cluster_factor(
+            wald, estimate(dataclasses.replace(rows, cluster=None, clusters=sample.cell.size))
+        )
+        points = points._replace(
+            inflation=points.inflation * jnp.where(factor > 0, factor, 1)[:, None]
+        )
+
+    # With next to no case on one side of the threshold, the convex hull holds only values at that
+    # end, and the likelihood's interval would be far too short: a score interval takes over.
+    minority = sizes[:, 1] * jnp.minimum(value, 1 - value)
+    regular = (minority > (0.1 if summary.bandwidth is None else 1e-4)) & (
+        status != Status.ZERO_VARIANCE
+    )
+    df = jnp.where(
+        regular, df, jnp.maximum(jnp.minimum(seen[:, 1], points.fpr * seen[:, 0]) - 1, 1)
+    )
+    controls = sizes[:, 0] if key is None else seen[:, 0]
+    faults = {
+        Status.ZERO_VARIANCE: minority <= 1e-4,
+        Status.FEW_CLUSTERS: seen.min(-1) < 2,
+        Status.TOO_EXTREME: controls * jnp.minimum(points.fpr, 1 - points.fpr) < 1 - 1e-6,
+        Status.NOT_CONVERGED: jnp.isnan(value) | jnp.isnan(points.cutoff),
+    }
+    moments = wald._moments._replace(
+        cov=jnp.where(outer(regular), cov, 0),
+        df=df,
+        status=worst(status, faults),
+        omitted=omitted,
+    )
+    return Estimate(moments, wald._scale), points
+
+
+@with_shared_keywords(*UNSUPPORTED)
+def el_sensitivity(
+    y_true: Any,
+    y_score: Any,
+    *,
+    fpr: Any,
+    bandwidth: Any = None,
+    missing: str = "raise",
+    key: Array | None = None,
+    **shared: Any,
+) -> Likelihood:
+    """The sensitivity at a false positive rate, by smoothed empirical likelihood (An 2012).
+
+    With `cluster=`, the statistic is scaled by the ratio of the clustered to the independent
+    variance. Other arguments are as in `auc`.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        fpr: A rate strictly between 0 and 1, or a list of them for a band.
+        bandwidth: Of the normal kernel, in the scores' units: a number or `(cases, controls)`. By
+            default the scores are replaced by their normal scores, so that units and skew do not
+            matter; the derivative in the scores is then zero.
+        missing: What to do with NaN scores, which must be missing completely at random. `"omit"`
+            is recommended: `"hot_deck"`, the paper's method, only adds noise.
+        key: A JAX random key, for `"hot_deck"`.
+
+    Examples:
+        >>> draw = jaxroc.simulate.Missing(response=0.8).sample(jax.random.key(0))
+        >>> fit = jaxroc.el_sensitivity(draw.y_true, draw.y_score, fpr=0.3, missing="omit")
+        >>> low, high = fit.confidence_interval()
+        >>> bool(0 < low < fit.value < high < 1)
+        True
+    """
+    choose("missing", missing, "raise", "omit", "hot_deck")
+    rate, points, text = rates("fpr", fpr)
+    widths = None
+    if bandwidth is not None:
+        widths = numbers("bandwidth", bandwidth)
+        require(widths.shape in ((), (2,)), "bandwidth must be a number, or (cases, controls).")
+        require(
+            (widths > 0) & (widths < np.inf),
+            f"bandwidth is {bandwidth!r}, but must be positive and finite.",
+        )
+        widths = namespace(widths).broadcast_to(widths, (rate.size, 2))[:, ::-1]
+    if missing == "hot_deck":
+        require_key(key)
+        if shared.get("cluster") is not None:
+            raise ValueError(
+                "Hot-deck imputation breaks up clusters. With cluster=, use missing='omit'."
+            )
+    key = key if missing == "hot_deck" else None
+    summary = _Smoothed(rate.reshape(-1), widths)
+    needs = "ranks" if widths is None else "distances"
+    sample, labels = read_incomplete(
+        y_true, y_score, missing, shared, parameters=(summary, key), needs=needs
+    )
+    require_observed(sample, labels)
+    wald, problems = run(lambda *args: _sensitivity(*args, key), sample, summary)
+    title = f"Sensitivity {text}, by empirical likelihood" + (
+        "" if key is None else "; omitted rows imputed by hot deck"
+    )
+    return Likelihood(labelled(wald, labels, title, points), problems, rate)

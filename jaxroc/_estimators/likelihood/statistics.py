@@ -1,0 +1,142 @@
+"""Empirical likelihood statistics: for a point of the ROC curve (An 2012), and for the AUC.
+
+A problem gives its statistic as a function of the probit of the value, on which scale the
+statistic's signed root is nearly a straight line.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.scipy.special import ndtri
+
+from jaxroc._arrays import divide, epsilon, sqrt
+from jaxroc._estimators.likelihood.solver import mean_statistic, multiplier, root
+from jaxroc._kernel.rows import Rows
+
+
+def normal_cdf(x: Array) -> Array:
+    return lax.erfc(-x / 2**0.5) / 2
+
+
+class Mean(NamedTuple):
+    """Jackknife empirical likelihood: the mean of pseudo-values."""
+
+    pseudo: Array
+    present: Array
+
+    def statistic(self, probit: Array) -> Array:
+        return mean_statistic(jnp.where(self.present, self.pseudo - normal_cdf(probit), 0))
+
+
+class Point(NamedTuple):
+    """Smoothed constraints on each class's share above a threshold. Controls come first."""
+
+    score: Array  # (n,) standardised
+    member: Array  # (2, n) whether each row is in each class
+    bandwidth: Array  # (2,)
+    fpr: Array
+    cutoff: Array  # the threshold that gives that FPR with equal probabilities
+    inflation: Array  # (2,) each class's variance factor, from imputation or clusters
+
+    def _distance(self, threshold: Array) -> Array:
+        return (self.score - threshold) / jnp.where(
+            self.member[1], self.bandwidth[1], self.bandwidth[0]
+        )
+
+    def above(self, threshold: Array) -> Array:
+        """Each row's smoothed indicator of lying above the threshold."""
+        return normal_cdf(self._distance(threshold))
+
+    def means(self, values: Array) -> Array:
+        return divide(
+            jnp.where(self.member, values, 0).sum(-1), self.member.sum(-1, dtype=values.dtype)
+        )
+
+    def _kernel(self, threshold: Array) -> Array:
+        return jnp.exp(-(self._distance(threshold) ** 2) / 2)
+
+    def densities(self, threshold: Array) -> Array:
+        """Each class's kernel density, up to a common factor."""
+        return self.means(self._kernel(threshold)) / self.bandwidth
+
+    def _hull(self, probits: Array) -> tuple[Array, Array]:
+        """For each class, the thresholds between which its share can be that."""
+        lowest = jnp.where(self.member, self.score, jnp.inf).min(-1)
+        highest = jnp.where(self.member, self.score, -jnp.inf).max(-1)
+        return lowest - self.bandwidth * probits, highest - self.bandwidth * probits
+
+    def quantile(self, which: int, probit: Array) -> Array:
+        """The threshold with that share of one class above it."""
+        low, high = (end[which] for end in self._hull(probit))
+        mean = self.means(self.score)[which]
+        start = mean - probit * jnp.sqrt(
+            self.means((self.score - mean) ** 2)[which] + self.bandwidth[which] ** 2
+        )
+        low, high = (jnp.where(self.member[which].any(), end, 0) for end in (low, high))
+        return root(
+            lambda t: normal_cdf(probit) - self.means(self.above(t))[which], low, high, start
+        )
+
+    def statistic(self, probit: Array) -> Array:
+        """-2 log R, minimised over the threshold, and divided by An's b0."""
+        shares = jnp.stack([self.fpr, normal_cdf(probit)])
+
+        def deviations(threshold: Array) -> Array:
+            return jnp.where(self.member, self.above(threshold) - shares[:, None], 0)
+
+        def slope(threshold: Array) -> Array:
+            # At the multipliers' optimum, only the threshold's direct effect counts.
+            values, change = jax.jvp(deviations, (threshold,), (jnp.ones_like(threshold),))
+            found, exists = multiplier(values)
+            total = (found[:, None] * change / (1 + found[:, None] * values)).sum()
+            side = jnp.where(exists, 0, values.sum(-1)).sum()
+            return jnp.where(exists.all(), total, jnp.where(side > 0, -jnp.inf, jnp.inf))
+
+        # The minimum lies between the thresholds that meet each constraint with equal weights.
+        fixed, target = lax.stop_gradient((self, probit))
+        ends = jnp.stack([fixed.cutoff, fixed.quantile(1, target)])
+        lowest, highest = fixed._hull(jnp.stack([ndtri(fixed.fpr), target]))
+        margin = epsilon(ends) ** 0.5
+        low = jnp.maximum(ends.min() - margin, lowest.max())
+        high = jnp.maximum(jnp.minimum(ends.max() + margin, highest.min()), low)
+        start = (fixed._variances(ends.mean(), shares)[::-1] * ends).sum()
+        threshold = root(slope, low, high, start)
+        scale = (self._variances(threshold, shares) * self.inflation).sum()
+        return mean_statistic(deviations(threshold)) / scale
+
+    def _variances(self, threshold: Array, shares: Array) -> Array:
+        """Each class's share of the variance of the estimated sensitivity."""
+        densities = self.densities(threshold)
+        densities = divide(densities, densities.max(), 1)[::-1]
+        parts = divide(
+            shares * (1 - shares) * densities**2, self.member.sum(-1, dtype=shares.dtype)
+        )
+        return divide(parts, parts.sum(), 0.5)
+
+
+def normal_scores(rows: Rows) -> Array:
+    """Normal quantiles of the pooled mid-ranks, which keep the ROC curve and undo any skew."""
+    other, own = rows.concordant(None), rows.concordant(None, own=True)
+    total = own.unit.sum()
+    below = jnp.where(rows.is_case, own.sums + other.sums, total - own.sums - other.sums)
+    return ndtri(jnp.where(rows.used, (below + 0.5) / (total + 1), 0.5))
+
+
+def standardised(rows: Rows, bandwidth: Array | None) -> Point:
+    """A marker on a scale of order one, with the default bandwidth if there is none."""
+    member = jnp.stack([rows.cell == 0, rows.cell == 1])
+    score = normal_scores(rows) if bandwidth is None else jnp.where(rows.used, rows.score, 0)
+    ones = jnp.ones(2, score.dtype)
+    point = Point(score, member, ones, ones[0], ones[0], ones)
+    if bandwidth is not None:
+        centre, unit = lax.stop_gradient((point.means(score)[0], bandwidth.mean()))
+        return point._replace(
+            score=jnp.where(rows.used, score - centre, 0) / unit, bandwidth=bandwidth / unit
+        )
+    # One bandwidth for both classes: runs of ties are then straight segments, as elsewhere.
+    variance = point.means((score - rows.spread(point.means(score)[None])) ** 2)
+    sizes = jnp.maximum(member.sum(-1, dtype=score.dtype), 1)
+    spread = jnp.maximum(sqrt(variance.mean()), 0.1)
+    return point._replace(score=score / (spread * jnp.cbrt((1 / sizes).mean())))

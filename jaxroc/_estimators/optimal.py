@@ -1,0 +1,108 @@
+"""The AUC's optimal weights (Wu 2019), and the check of their assumption."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+
+from jaxroc._arrays import Array, divide, namespace, run
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.status import Status
+from jaxroc._input.labels import Labels
+from jaxroc._input.sample import Sample
+from jaxroc._pipeline.call import labelled, read_arguments
+from jaxroc._pipeline.compute import against_unit, summarise, weigh
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Auc
+from jaxroc._pipeline.weighting import Optimal
+
+
+class OptimalWeights(NamedTuple):
+    """What `optimal_weights` returns. All but `weights` have the shape of `auc`'s value.
+
+    Attributes:
+        weights: One for each row, `(n,)` or `(n, k)`, with a mean of one in each class. Unused
+            rows have zero. As `sample_weight` they give the optimally weighted AUC.
+        rho_control: The correlation of two controls' placements in a cluster, after repair.
+        rho_case: The same for two cases.
+        rho_cross: The same for a control and a case; positive if they score high together.
+        variance_ratio: The variance under these weights over that under unit weights, as the
+            fitted model predicts it.
+    """
+
+    weights: Array
+    rho_control: Array
+    rho_case: Array
+    rho_cross: Array
+    variance_ratio: Array
+
+
+def _read_optimal(y_true: Any, y_score: Any, shared: dict) -> tuple[Sample, Labels, Optimal]:
+    sample, labels, weighting = read_arguments(y_true, y_score, shared)
+    if not isinstance(weighting, Optimal):
+        raise ValueError(f"weighting is {weighting!r}. Here it must be 'optimal' or an Optimal.")
+    if sample.cluster is None:
+        raise ValueError("Independent rows are best weighted alike. Pass cluster=.")
+    return sample, labels, weighting
+
+
+@partial(jax.jit, static_argnums=0)
+def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate]:
+    weighted = weigh(sample, Auc(), optimal)
+    assert weighted.fitted is not None
+    fit = summarise(sample, weighted, Auc(), points=False)
+    good = fit._moments.status < Status.UNDEFINED
+
+    def mean_one(rows: Any, weight: Array, good: Array) -> Array:
+        scale = divide(rows.totals(rows.used.astype(weight.dtype)), rows.totals(weight))
+        return jnp.where(
+            rows.used, weight * rows.spread(jnp.where(good[:, None], scale, jnp.nan)), 0
+        )
+
+    weights = jax.vmap(mean_one)(weighted.rows, weighted.weight, good.reshape(sample.groups, -1).T)
+    _, correlations, ratio = weighted.fitted
+    numbers = (
+        jnp.where(good, x.T.reshape(-1), jnp.nan)
+        for x in (*jnp.moveaxis(correlations, -1, 0), ratio)
+    )
+    return OptimalWeights(weights.T, *numbers), against_unit(sample, weighted, fit)
+
+
+@with_shared_keywords(weighting="optimal")
+def optimal_weights(y_true: Any, y_score: Any, **shared: Any) -> OptimalWeights:
+    """The row weights that `auc(..., weighting="optimal")` uses, and the model behind them.
+
+    It takes `auc`'s arguments.
+
+    Examples:
+        >>> y, patient = [0, 0, 0, 0, 1, 1, 1, 1], [1, 1, 1, 2, 3, 3, 4, 5]
+        >>> found = jaxroc.optimal_weights(y, [1, 2, 3, 6, 4, 5, 8, 7], cluster=patient)
+        >>> found.weights.shape, bool(found.variance_ratio < 1)
+        ((8,), True)
+    """
+    sample, labels, optimal = _read_optimal(y_true, y_score, shared)
+    (weights, *numbers), check = run(partial(_examine, optimal), sample)
+    labelled(check, labels, "")  # Refuses one class.
+    weights = weights[: labels.rows, 0] if labels.single else weights[: labels.rows]
+    weights = namespace(weights).array(weights)
+    return OptimalWeights(weights, *(x[0] if labels.scalar else x for x in numbers))
+
+
+@with_shared_keywords(weighting="optimal")
+def weighting_check(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
+    """The AUC under optimal weights minus the AUC under unit weights.
+
+    Both estimate the same thing only if a unit's score does not depend on its cluster's make-up.
+    A small p-value from `.test()` says that it does, as when patients with more lesions score
+    higher on all of them. It takes `auc`'s arguments.
+
+    Examples:
+        >>> y, patient = [0, 0, 0, 0, 1, 1, 1, 1], [1, 1, 1, 2, 3, 3, 4, 5]
+        >>> check = jaxroc.weighting_check(y, [1, 2, 3, 6, 4, 5, 8, 7], cluster=patient)
+        >>> bool(check.test().pvalue > 0.01)
+        True
+    """
+    sample, labels, optimal = _read_optimal(y_true, y_score, shared)
+    check = run(partial(_examine, optimal), sample)[1]
+    return labelled(check, labels, "AUC, optimal minus unit weights")

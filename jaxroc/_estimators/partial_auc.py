@@ -1,0 +1,111 @@
+"""The partial AUC: a weighted area whose W is uniform on a range."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
+from jaxroc._estimators.area import Average, WeightedArea
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.moments import Scale
+from jaxroc._input.parameters import choose, numbers, require
+from jaxroc._pipeline.call import estimate_summary
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Summary
+
+
+def _area_scale(low: Array, high: Array, scale: str) -> Scale:
+    """The range and chance value of a partial area, whose mean height runs from 0 to 1."""
+    chance = (low + high) / 2
+    if scale == "mcclish":
+        span = divide(0.5, 1 - chance, 1)
+        return Scale(1 - span, span, 0.5)
+    span = 1.0 if scale == "mean" else jnp.where(high > low, high - low, 1)
+    return Scale(0.0, span, span * chance)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _Partial(WeightedArea):
+    low: Array
+    high: Array
+    units: str = dataclasses.field(metadata=STATIC)
+
+    def valid(self) -> Array:
+        return (self.low >= 0) & (self.low < self.high) & (self.high <= 1)
+
+    def reach(self) -> Array:
+        return self.high
+
+    def scale(self) -> Scale:
+        return _area_scale(self.low, self.high, self.units)
+
+    def average(self, start: Array, end: Array) -> Average:
+        low, high, near = self.low, self.high, rounding(start)
+        length = jnp.where(self.valid(), high - low, 1)
+        first, last = (jnp.where(u < low, low, jnp.where(u > high, high, u)) for u in (start, end))
+        # On an end of the range, but for rounding, the derivative is that of a central difference.
+        outer, inner = ((start > low - x) & (start < high + x) for x in (near, -near))
+        half = (outer.astype(start.dtype) + inner) * (0.25 / length)
+        point = Average((first - low) / length, half, half)
+        if start is end:
+            return point
+        width, middle = end - start, (first + last) / 2
+        inside, beyond = divide(last - first, width), jnp.where(start > high, width, end - last)
+        mean = inside * (middle - low) / length + divide(jnp.where(end > high, beyond, 0), width)
+        slope = divide(inside, width * length)
+        run = Average(mean, slope * (end - middle), slope * (middle - start))
+        return Average(*(jnp.where(width > 0, *pair) for pair in zip(run, point, strict=True)))
+
+
+def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
+    """The summary that these arguments ask for, and its description."""
+    choose("scale", scale, "raw", "mean", "mcclish")
+    if (fpr is None) == (tpr is None):
+        raise ValueError("A partial AUC needs exactly one of fpr=(low, high) and tpr=(low, high).")
+    argument, given = ("fpr", fpr) if tpr is None else ("tpr", tpr)
+    ends = numbers(argument, given)
+    if ends.shape != (2,):
+        raise ValueError(f"{argument} is {given!r}. Give a range (low, high), such as (0, 0.2).")
+    low, high = ends
+    require(
+        (low >= 0) & (low < high) & (high <= 1),
+        f"{argument}={given!r} is empty or outside [0, 1]. Give a range with 0 <= low < high <= 1.",
+    )
+    text = f"{argument.upper()}{'' if is_traced(ends) else f' {low:g} to {high:g}'}, {scale}"
+    return _Partial(False, low, high, scale) if tpr is None else _Partial(
+        True, 1 - high, 1 - low, scale
+    ), text
+
+
+@with_shared_keywords()
+def partial_auc(
+    y_true: Any,
+    y_score: Any,
+    *,
+    fpr: Any = None,
+    tpr: Any = None,
+    scale: str = "raw",
+    **shared: Any,
+) -> Estimate:
+    """The area under part of the ROC curve, with ties as straight segments, as in pROC.
+
+    Other arguments are as in `auc`; as there, the derivative in the scores is zero.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        fpr: A range `(low, high)` of false positive rates: the integral of sensitivity over it.
+        tpr: Or a range of sensitivities: the integral of specificity over it.
+        scale: `"raw"`, the area; `"mean"`, the area over the range's width; or `"mcclish"`, which
+            is 0.5 at chance and 1 for a perfect marker.
+
+    Examples:
+        >>> fit = jaxroc.partial_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], fpr=(0, 0.5))
+        >>> print(f"{fit.value * 9:.6f}")
+        2.000000
+    """
+    summary, text = partial_area(fpr, tpr, scale)
+    return estimate_summary(summary, f"Partial AUC ({text})", y_true, y_score, shared)

@@ -1,0 +1,190 @@
+"""Single points of the ROC curve: a weighted AUC whose W is a point mass, or a fixed threshold."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import ndtr, ndtri
+
+from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.moments import Scale
+from jaxroc._input.parameters import numbers, require
+from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.xla import ordered_key
+from jaxroc._pipeline.call import fit_summary, read_arguments
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Summary
+
+
+def _share_before(rate: Array, start: Array, end: Array) -> Array:
+    """How much of a row's run of ties comes at or before that rate."""
+    reached = start <= rate + rounding(start)
+    return jnp.clip(divide(rate - start, end - start, reached), 0, 1)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class AtRate(Summary):
+    """ROC(rate). With `swapped` the classes change places, and the rate is of false negatives."""
+
+    rate: Array
+    swapped: bool = dataclasses.field(metadata=STATIC)
+
+    def valid(self) -> Array:
+        return (self.rate > 0) & (self.rate < 1)
+
+    def reach(self) -> Array:
+        return self.rate
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, self.rate)
+
+    def classes(self) -> tuple[int, ...]:
+        return (0, 1) if self.swapped else (1, 0)
+
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        raise ValueError(
+            "The jackknife is inconsistent for one point of the ROC curve. Use covariance='delong'."
+        )
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        subject, other = self.classes()
+        rate = jnp.where(self.valid(), self.rate, 0.5)
+        start, end, totals = rows.spans(weight)
+        ones = jnp.ones_like(totals)
+
+        def curve(rates: Array) -> Array:
+            shares = _share_before(rows.spread(jnp.stack([rates, rates], 1)), start, end)
+            return rows.centre(Placed(shares, ones), weight)[2][:, subject]
+
+        # The controls act through the curve's slope. It is a difference quotient on the rank scale,
+        # over Hall and Sheather's window, laid out in probits to offset the curvature.
+        clusters = jnp.maximum(rows.clusters_with_class(weight)[:, other], 1).astype(rate.dtype)
+        z = ndtri(rate)
+        half = jnp.cbrt(1.5 * 1.96**2 / (clusters * jax.scipy.stats.norm.pdf(z) * (2 * z * z + 1)))
+        low, high = ndtr(z - half), ndtr(z + half)
+        slope = divide(curve(high) - curve(low), high - low)
+        moved = rows.spread(jnp.stack([slope, slope], 1)) * _share_before(
+            rate, *rows.spans(weight, own=True)[:2]
+        )
+        return Placed(
+            jnp.where(rows.is_case != self.swapped, _share_before(rate, start, end), -moved), ones
+        )
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _AtThreshold(Summary):
+    """The share of one class that a threshold calls rightly."""
+
+    threshold: Array  # one for each marker, oriented as the scores are
+    swapped: bool = dataclasses.field(metadata=STATIC)
+
+    def valid(self) -> Array:
+        return ~jnp.isnan(self.threshold).any()
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, jnp.nan)
+
+    def classes(self) -> tuple[int, ...]:
+        return (0,) if self.swapped else (1,)
+
+    def for_marker(self, marker: Array) -> Summary:
+        return dataclasses.replace(self, threshold=self.threshold[marker])
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        positive = ordered_key(rows.score) >= ordered_key(self.threshold)
+        right = (rows.is_case != self.swapped) & (positive != self.swapped)
+        return Placed(right.astype(rows.score.dtype), jnp.ones((rows.groups, 2), rows.score.dtype))
+
+
+def describe_points(label: str, values: Array) -> list[str] | None:
+    """Names for a vector of rates or thresholds."""
+    if values.ndim == 0:
+        return None
+    if values.ndim > 1 or not values.size:
+        raise ValueError(f"{label} has shape {values.shape}. Give a number, or a list of numbers.")
+    if is_traced(values):
+        return [f"{label} {i}" for i in range(len(values))]
+    return [f"{label}={value:.12g}" for value in values]
+
+
+def rates(argument: str, given: Any) -> tuple[Array, list[str] | None, str]:
+    """One rate or several, their names, and words for a title."""
+    values = numbers(argument, given)
+    require(
+        (values > 0) & (values < 1),
+        f"{argument} is {given!r}, but must lie strictly between 0 and 1.",
+    )
+    text = f" {values:g}" if values.ndim == 0 and not is_traced(values) else ""
+    return values, describe_points(argument, values), f"at {argument.upper()}{text}"
+
+
+def _at(
+    y_true: Any, y_score: Any, rate: Any, threshold: Any, swapped: bool, shared: dict
+) -> Estimate:
+    title, argument = ("Specificity", "tpr") if swapped else ("Sensitivity", "fpr")
+    if (rate is None) == (threshold is None):
+        raise ValueError(f"{title.lower()}_at needs exactly one of {argument}= and threshold=.")
+    if threshold is None:
+        rate, points, text = rates(argument, rate)
+        inputs = read_arguments(y_true, y_score, shared, parameters=rate)
+        return fit_summary(
+            AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points
+        )
+
+    threshold = numbers("threshold", threshold)
+    require(threshold == threshold, "threshold is NaN. Give a number.")
+    sample, labels, weighting = read_arguments(
+        y_true, y_score, shared, parameters=threshold, needs="values"
+    )
+    points = describe_points("threshold", threshold) if labels.single else None
+    if not labels.single and threshold.shape not in ((), (len(labels.signs),)):
+        raise ValueError(
+            f"threshold has shape {threshold.shape}. Give one, or one for each marker."
+        )
+    text = f" {threshold:g}" if threshold.ndim == 0 and not is_traced(threshold) else ""
+    oriented = (threshold[:, None] if points else threshold) * np.array(labels.signs, np.int8)
+    summary = _AtThreshold(oriented, swapped)
+    return fit_summary(summary, f"{title} at threshold{text}", sample, labels, weighting, points)
+
+
+@with_shared_keywords()
+def sensitivity_at(
+    y_true: Any, y_score: Any, *, fpr: Any = None, threshold: Any = None, **shared: Any
+) -> Estimate:
+    """The sensitivity at a false positive rate, or at a threshold.
+
+    Other arguments are as in `auc`; as there, the derivative in the scores is zero.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        fpr: A rate strictly between 0 and 1, or a list of them for an entry each. The variance
+            includes that of finding the threshold. Ties are straight segments of the curve; where
+            it is vertical, its top is taken.
+        threshold: Or a cut-off fixed in advance. A score equal to it is positive. Give one, or one
+            for each marker; for a single marker, a list gives an entry each.
+
+    Examples:
+        >>> y, score = [1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5]
+        >>> print(jaxroc.sensitivity_at(y, score, fpr=[0.1, 0.5]).value.round(3))
+        [0.333 0.667]
+    """
+    return _at(y_true, y_score, fpr, threshold, False, shared)
+
+
+@with_shared_keywords()
+def specificity_at(
+    y_true: Any, y_score: Any, *, tpr: Any = None, threshold: Any = None, **shared: Any
+) -> Estimate:
+    """The specificity at a sensitivity `tpr`, or at a `threshold`. It mirrors `sensitivity_at`.
+
+    Examples:
+        >>> print(jaxroc.specificity_at([1, 1, 0, 0, 0, 0], [4, 6, 1, 2, 3, 4], threshold=4).value)
+        0.75
+    """
+    return _at(y_true, y_score, tpr, threshold, True, shared)

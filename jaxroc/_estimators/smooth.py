@@ -1,0 +1,200 @@
+"""The AUC with each comparison smoothed, so that it and its variance have gradients."""
+
+import dataclasses
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+
+from jaxroc._arrays import STATIC, Array, namespace
+from jaxroc._estimators.partial_auc import partial_area
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.moments import Scale
+from jaxroc._input.parameters import choose, numbers, require
+from jaxroc._kernel.rows import Placed, Rows, UntiedRows
+from jaxroc._pipeline.call import fit_summary, read_arguments
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Auc, Summary
+
+_PAIRS_AT_ONCE = 2**20
+_KERNELS = {"logistic": jax.nn.sigmoid, "normal": lambda x: lax.erfc(-x / 2**0.5) / 2}
+
+
+def sequential_scan(decay: Array, values: Array, reverse: bool) -> Array:
+    """total[i] = decay[i] * total[i - 1] + values[i]; from the other end with `reverse`."""
+
+    def step(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+        total = row[0] * total + row[1]
+        return total, total
+
+    return lax.scan(step, jnp.zeros_like(values[0]), (decay, values), reverse=reverse)[1]
+
+
+def parallel_scan(decay: Array, values: Array, reverse: bool) -> Array:
+    """The same in logarithmic depth, for accelerators."""
+
+    def join(first: tuple[Array, Array], second: tuple[Array, Array]) -> tuple[Array, Array]:
+        return first[0] * second[0], second[0] * first[1] + second[1]
+
+    return lax.associative_scan(join, (decay, values), reverse=reverse)[1]
+
+
+def _scan(decay: Array, values: Array, reverse: bool) -> Array:
+    return lax.platform_dependent(
+        decay,
+        values,
+        cpu=partial(sequential_scan, reverse=reverse),
+        default=partial(parallel_scan, reverse=reverse),
+    )
+
+
+def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -> Placed:
+    """A step, minus exp(-gap/h)/2 for each row on one side, plus that for each on the other."""
+    ranking = rows.ranking
+    steps = dataclasses.replace(rows, ranking=ranking.untied()).concordant(weight)
+    group, is_case = ranking.group, ranking.is_case
+    joined = (group[1:] == group[:-1]) & (group[1:] < rows.groups)
+    gap = jnp.where(joined, jnp.diff(score[ranking.order]), 0)
+    decay = jnp.where(joined, jnp.exp(-gap / bandwidth), 0)
+    mass = jnp.ones_like(score) if weight is None else weight[ranking.order]
+
+    def above_minus_below(members: Array) -> Array:
+        values = jnp.where(members, mass, 0)
+        return _scan(jnp.pad(decay, (0, 1)), values, True) - _scan(
+            jnp.pad(decay, (1, 0)), values, False
+        )
+
+    tails = jnp.where(is_case, above_minus_below(~is_case), -above_minus_below(is_case))
+    return Placed(steps.sums + ranking.unsort(tails) / 2, steps.unit)
+
+
+def _all_pairs(
+    rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: str
+) -> Placed:
+    """A block of rows at a time, recomputed in the backward pass, so that memory stays linear."""
+    mass = jnp.ones_like(score) if weight is None else weight
+
+    @jax.checkpoint
+    def against_all(row: tuple[Array, Array]) -> Array:
+        own, cell = row
+        height = _KERNELS[kernel]((own - score) * jnp.where(cell & 1, 1, -1) / bandwidth)
+        return jnp.where(rows.cell == cell ^ 1, mass * height, 0).sum()
+
+    block = max(1, min(score.size, _PAIRS_AT_ONCE // score.size))
+    return Placed(
+        lax.map(against_all, (score, rows.cell), batch_size=block), rows.totals(mass)[:, ::-1]
+    )
+
+
+@dataclasses.dataclass(frozen=True)
+class _SmoothRows(UntiedRows):
+    """Rows whose comparisons are smoothed. Areas work on them unchanged."""
+
+    bandwidth: Array
+    kernel: str
+
+    def concordant(self, weight: Array | None, tie: float = 0.5, own: bool = False) -> Placed:
+        rows = Rows(self.score, self.cell, self.cluster, self.ranking, self.groups, self.clusters)
+        score = jnp.where(self.used, self.score, 0)
+        if self.kernel == "laplace":
+            return _laplace(rows, score, weight, self.bandwidth)
+        return _all_pairs(rows, score, weight, self.bandwidth, self.kernel)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Smooth(Summary):
+    area: Summary
+    bandwidth: Array  # one for each marker
+    kernel: str = dataclasses.field(metadata=STATIC)
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        bandwidth = jnp.where(self.valid(), self.bandwidth, 1)
+        return self.area.place(
+            _SmoothRows(**vars(rows), bandwidth=bandwidth, kernel=self.kernel), weight
+        )
+
+    def valid(self) -> Array:
+        return self.area.valid() & ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
+
+    def scale(self) -> Scale:
+        return self.area.scale()
+
+    def reach(self) -> Array:
+        return self.area.reach()
+
+    def classes(self) -> tuple[int, ...]:
+        return self.area.classes()
+
+    def pilot(self) -> Summary:
+        return self if isinstance(self.area, Auc) else dataclasses.replace(self, area=Auc())
+
+    def for_marker(self, marker: Array) -> Summary:
+        return dataclasses.replace(self, bandwidth=self.bandwidth[marker])
+
+
+def smoothed(bandwidth: Any, kernel: str, fpr: Any, tpr: Any, scale: str) -> tuple[Smooth, str]:
+    """The summary that these arguments ask for, and its title."""
+    choose("kernel", kernel, "laplace", *_KERNELS)
+    width = numbers("bandwidth", bandwidth)
+    require(
+        (width > 0) & (width < jnp.inf),
+        f"bandwidth is {bandwidth!r}, but must be positive and finite.",
+    )
+    if fpr is None and tpr is None:
+        choose("scale", scale, "raw", "mean", "mcclish")
+        return Smooth(Auc(), width.reshape(-1), kernel), f"Smooth AUC ({kernel})"
+    area, text = partial_area(fpr, tpr, scale)
+    return Smooth(area, width.reshape(-1), kernel), f"Smooth partial AUC ({kernel}, {text})"
+
+
+@with_shared_keywords()
+def smooth_auc(
+    y_true: Any,
+    y_score: Any,
+    *,
+    bandwidth: Any,
+    kernel: str = "laplace",
+    fpr: Any = None,
+    tpr: Any = None,
+    scale: str = "raw",
+    **shared: Any,
+) -> Estimate:
+    """The mean of K((case - control) / bandwidth) over pairs: an AUC that has gradients.
+
+    The value, standard error, interval and test are differentiable, to any order, in the scores,
+    `sample_weight` and the bandwidth, through optimal weights too. As the bandwidth shrinks they
+    go to `auc`'s, whose other arguments it takes. Scores must be finite.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        bandwidth: In the scores' units; one number, or one for each marker.
+        kernel: The distribution function K. `"laplace"` takes O(n log n) time. `"logistic"` and
+            `"normal"` take O(n^2). All are exact, and take O(n) memory.
+        fpr: A range of false positive rates, for a smooth `partial_auc`.
+        tpr: Or a range of sensitivities.
+        scale: As in `partial_auc`.
+
+    Examples:
+        >>> y, patient = np.array([1, 1, 1, 0, 0, 0]), np.array([0, 1, 2, 0, 1, 3])
+        >>> def bound(score):
+        ...     fit = jaxroc.smooth_auc(y, score, cluster=patient, bandwidth=1.0)
+        ...     return fit.confidence_interval().low
+        >>> jax.grad(bound)(jnp.array([2.0, 4, 6, 1, 3, 5])).shape
+        (6,)
+    """
+    summary, title = smoothed(bandwidth, kernel, fpr, tpr, scale)
+    sample, labels, weighting = read_arguments(
+        y_true, y_score, shared, parameters=summary, needs="distances"
+    )
+    if summary.bandwidth.size not in (1, len(labels.markers)):
+        raise ValueError(
+            f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker."
+        )
+    each = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
+    return fit_summary(
+        dataclasses.replace(summary, bandwidth=each), title, sample, labels, weighting
+    )

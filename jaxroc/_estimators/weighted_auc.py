@@ -1,0 +1,142 @@
+"""The weighted AUC, for a distribution W that the user writes (Tang et al. 2013)."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import STATIC, Array, divide, epsilon, is_traced, run
+from jaxroc._estimators.area import Average, WeightedArea
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.moments import Scale
+from jaxroc._input.functions import current
+from jaxroc._pipeline.call import estimate_summary
+from jaxroc._pipeline.keywords import with_shared_keywords
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class _ByDistribution(WeightedArea):
+    cdf: Callable[[Array], Array] = dataclasses.field(metadata=STATIC)
+    witness: Array | None  # A tracer if `cdf` holds any, so that host data takes the JAX way.
+
+    def _at(self, u: Array) -> Array:
+        return jnp.vectorize(self.cdf)(u).astype(u.dtype)
+
+    def _mean(self, start: Array, end: Array) -> Array:
+        """Gauss-Legendre quadrature, for an interval no wider than a step of the table."""
+        nodes = jnp.asarray((1 + _NODES[:, None]) / 2, start.dtype)
+        heights = self._at(start + nodes * (end - start))
+        return heights[1] + float(_WEIGHTS[0]) / 2 * (heights[0] + heights[2] - 2 * heights[1])
+
+    def _table(self, dtype: Any) -> tuple[Array, Array]:
+        """A grid, and the integral of W up to each of its points."""
+        steps = 2**14 if dtype == np.float64 else 2**9  # Finer would only add rounding error.
+        grid = jnp.arange(steps + 1, dtype=dtype) / steps
+        return grid, jnp.pad(jnp.cumsum(self._mean(grid[:-1], grid[1:])), (1, 0)) / steps
+
+    def valid(self) -> Array:
+        heights = self._at(jnp.linspace(0, 1, 513))
+        return (
+            (jnp.abs(heights[0]) < 1e-5)
+            & (jnp.abs(heights[-1] - 1) < 1e-5)
+            & (jnp.diff(heights) > -1e-5).all()
+        )
+
+    def reach(self) -> Array:
+        return jnp.minimum(1, 2 * self.scale().null)
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
+
+    def average(self, start: Array, end: Array) -> Average:
+        middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)
+        density = jax.jvp(self._at, (middle,), (jnp.ones_like(middle),))[1]
+        if start is end:
+            return Average(self._at(start), density / 2, density / 2)
+        grid, integral = self._table(start.dtype)
+        steps, width = grid.size - 1, end - start
+        first, last = jnp.ceil(start * steps).astype(int), jnp.floor(end * steps).astype(int)
+        left = jnp.where(first <= last, grid[first], end)
+        right = jnp.where(first <= last, grid[last], end)
+        area = (left - start) * self._mean(start, left) + (end - right) * self._mean(right, end)
+        area += jnp.where(first < last, integral[last] - integral[first], 0)
+        at_start, at_end = self._at(start), self._at(end)
+        mean = divide(area, width, at_start)
+
+        # A narrow interval takes the density, since a difference quotient would be all rounding.
+        wide = jnp.where(width > epsilon(width) ** 0.4, width, 0)
+        halves = (divide(rise, wide, density / 2) for rise in (mean - at_start, at_end - mean))
+        return Average(mean, *halves)
+
+
+def _holds_tracers(cdf: Any) -> bool:
+    """Whether the function closes over traced values, as when its parameters are being fitted."""
+    if not callable(cdf):
+        raise TypeError(f"cdf is {cdf!r}. Give a JAX function on [0, 1], such as lambda u: u ** 2.")
+    try:
+        return is_traced(jax.make_jaxpr(lambda u: cdf(u))(0.5).consts)
+    except jax.errors.JAXTypeError as error:
+        raise TypeError(
+            "cdf must be written with jax.numpy or jax.scipy, not NumPy or SciPy."
+        ) from error
+
+
+@partial(jax.jit, static_argnums=0)
+def _tabulate(cdf: Callable[[Array], Array]) -> tuple[Array, Array]:
+    grid = jnp.linspace(0, 1, 2**14 + 1)
+    return jax.jvp(lambda u: jnp.vectorize(cdf)(u).astype(float), (grid,), (jnp.ones_like(grid),))
+
+
+def _check_distribution(cdf: Callable[[Array], Array]) -> None:
+    heights, density = run(partial(_tabulate, cdf))
+    rises = np.diff(heights)
+    if not (abs(heights[0]) < 1e-6 and abs(heights[-1] - 1) < 1e-6 and (rises > -1e-7).all()):
+        raise ValueError(
+            "cdf is not a distribution function on [0, 1]: it must rise from cdf(0) = 0 to "
+            f"cdf(1) = 1 and never fall. It runs from {heights[0]:.6g} to {heights[-1]:.6g}, and "
+            f"falls or is NaN at {(~(rises > -1e-7)).sum()} of {rises.size} steps."
+        )
+    jumps = rises > 1e-3 + 4 * np.fmax(density[:-1], density[1:]) / rises.size
+    jumps[[0, -1]] &= density[[1, -2]] < 1  # An infinite density at an end is no jump.
+    if jumps.any():
+        raise ValueError(
+            f"cdf jumps near {jumps.argmax() / rises.size:.4g}, so it has no density. Use "
+            "sensitivity_at for a point mass, and stack and pool to mix it with an area."
+        )
+
+
+@with_shared_keywords()
+def weighted_auc(
+    y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **shared: Any
+) -> Estimate:
+    """The integral of ROC(u) dW(u) over the false positive rate u (Tang et al. 2013, eq. 1).
+
+    Ties are straight segments of the curve. Other arguments are as in `auc`; as there, the
+    derivative in the scores is zero.
+
+    Args:
+        y_true: The truth of each row.
+        y_score: The scores.
+        cdf: W, a continuous distribution function on [0, 1], written in JAX. It compiles again if
+            it is a new function, or if a variable that it reads has changed.
+
+    Examples:
+        >>> fit = jaxroc.weighted_auc([1, 1, 1, 0, 0, 0], [2, 4, 6, 1, 3, 5], cdf=lambda u: u**2)
+        >>> print(f"{fit.value * 27:.6f}")
+        22.000000
+    """
+    if _holds_tracers(cdf):
+        # A new function each time, so that no cached trace holds a stale tracer.
+        summary = _ByDistribution(False, lambda u: cdf(u), jnp.zeros(()) + 0 * cdf(0.5))
+    else:
+        cdf = current(cdf)
+        _check_distribution(cdf)
+        summary = _ByDistribution(False, cdf, None)
+    return estimate_summary(summary, "Weighted AUC", y_true, y_score, shared)

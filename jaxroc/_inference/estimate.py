@@ -1,0 +1,396 @@
+"""`Estimate`: values with their joint covariance, and all that follows from them."""
+
+import dataclasses
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import (
+    STATIC,
+    Array,
+    diagonal,
+    divide,
+    epsilon,
+    is_traced,
+    matmul,
+    namespace,
+    outer,
+    over_batch,
+    run,
+    sqrt,
+)
+from jaxroc._inference.influence import Influence
+from jaxroc._inference.intervals import (
+    Interval,
+    TestResult,
+    interval_ends,
+    tail_area,
+    tail_probability,
+    test_statistic,
+)
+from jaxroc._inference.joint import joint_test
+from jaxroc._inference.moments import Moments, Scale
+from jaxroc._inference.pooling import least_variance_weights
+from jaxroc._inference.status import Status
+from jaxroc._input.labels import Clusters, Name, describe_contrast, find, named
+from jaxroc._input.parameters import choose
+from jaxroc._report.tables import Displayed, Table, estimates_table
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Estimate(Displayed):
+    """One or more estimates with their joint covariance. An immutable pytree.
+
+    Members are NumPy float64 for host data, and JAX arrays otherwise. `value`, `se`, `var`, `df`
+    and `status` are scalars for one marker without `by`, and otherwise have shape `(k,)`. An
+    `Estimate` that comes out of `vmap` has the batch axes in front, and its methods still work.
+
+    Examples:
+        >>> scores = {"old": [2, 4, 6, 1, 3, 5], "new": [3, 5, 6, 1, 2, 4]}
+        >>> fit = jaxroc.auc([1, 1, 1, 0, 0, 0], scores)
+        >>> print(f"{fit.contrast([1, -1]).test(method='wald').pvalue:.6f}")
+        0.157299
+        >>> print(f"{fit.map(lambda a: a[0] / a[1]).value:.2f}", fit["new"].names)
+        0.75 ('new',)
+    """
+
+    _moments: Moments
+    _scale: Scale
+    _source: Influence | None = None  # None: the covariance is not a sum over clusters.
+    _jacobian: Array | None = None  # (k, the source's entries)
+    _weights: Array | None = None
+    _names: tuple[Name, ...] = dataclasses.field(default=(), metadata=STATIC)
+    _scalar: bool = dataclasses.field(default=False, metadata=STATIC)
+    _title: str = dataclasses.field(default="", metadata=STATIC)
+    _clusters: Clusters | None = dataclasses.field(default=None, metadata=STATIC)
+
+    def _out(self, entries: Array, nan_from: Status | None = None) -> Array:
+        if nan_from is not None:
+            entries = namespace(entries).where(self._moments.status < nan_from, entries, np.nan)
+        entries = entries[..., 0] if self._scalar else entries
+        return entries[()] if isinstance(entries, np.ndarray) else entries
+
+    @property
+    def value(self) -> Array:
+        """The estimates."""
+        return self._out(self._moments.value, Status.UNDEFINED)
+
+    @property
+    def var(self) -> Array:
+        """Their variances."""
+        return self._out(diagonal(self._moments.cov), Status.FEW_CLUSTERS)
+
+    @property
+    def se(self) -> Array:
+        """Their standard errors."""
+        return self._out(sqrt(diagonal(self._moments.cov)), Status.FEW_CLUSTERS)
+
+    @property
+    def cov(self) -> Array:
+        """Their covariance, of shape `(k, k)`."""
+        known = outer(self._moments.status < Status.FEW_CLUSTERS)
+        return namespace(known).where(known, self._moments.cov, np.nan)
+
+    @property
+    def df(self) -> Array:
+        """Degrees of freedom of the default interval and test."""
+        return self._out(self._moments.df, Status.FEW_CLUSTERS)
+
+    @property
+    def status(self) -> Array:
+        """Why an entry is NaN or degenerate: a `Status` code, which is 0 when all is well."""
+        status = self._out(self._moments.status)
+        return Status(int(status)) if isinstance(status, np.integer) else status
+
+    @property
+    def omitted(self) -> Array:
+        """Rows left out for a missing score. For a combination, the most among its entries."""
+        return self._out(self._moments.omitted)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A label for each entry."""
+        return tuple(name.text for name in self._names)
+
+    @property
+    def weights(self) -> Array | None:
+        """The weights of a pooled estimate, and otherwise None."""
+        return self._weights
+
+    @property
+    def influence(self) -> Array:
+        """Each cluster's term in the linear expansion: shape `(clusters, k)`, or `(clusters,)`.
+
+        Clusters are in sorted order of their ids. On host data, those with no row in use are left
+        out. Without `cluster`, there is one for each input row.
+        """
+        if self._source is None or self._clusters is None:
+            raise ValueError(
+                "This estimate has no influence terms, because its variance includes that between "
+                "readers. Use the study's `accuracy`, or readers='fixed'."
+            )
+        xp, table = namespace(self._source), self._source.table()
+        terms = matmul(self._jacobian, table.terms.sum(-2))[..., : len(self._clusters.ids)]
+        terms = xp.where(self._moments.status[..., None] < Status.UNDEFINED, terms, np.nan)
+        if xp is np and self._clusters.given and terms.ndim == 2:
+            terms = terms[:, table.rows.any((0, 1))[: terms.shape[1]]]
+        return terms[..., 0, :] if self._scalar else xp.swapaxes(terms, -1, -2)
+
+    def _pivot(self, method: str) -> tuple[Array, Array, Array]:
+        choose("method", method, "auto", "wald")
+        value, cov, df, *_ = self._moments
+        if method == "wald" and self._source is not None:  # Random readers keep their t.
+            df = namespace(df).full_like(df, np.inf)
+        return value, sqrt(diagonal(cov)), df
+
+    def confidence_interval(self, level: float = 0.95, method: str = "auto") -> Interval:
+        """Two-sided intervals, one entry at a time.
+
+        Args:
+            level: The coverage.
+            method: `"auto"` takes a t quantile, on the logit scale for a bounded quantity; where
+                that has no variance, as at an AUC of 1, it gives Wilson's score interval. `"wald"`
+                is the value plus or minus a normal quantile times `se`, cut to the quantity's
+                range, as pROC prints it.
+        """
+        tail = tail_area(level)
+        ends = interval_ends(*self._pivot(method), self._scale, tail, method == "wald")
+        return Interval(*(self._out(end, Status.FEW_CLUSTERS) for end in ends))
+
+    def _null(self, given: Any) -> Array:
+        value = self._moments.value
+        null = (
+            self._scale.null
+            if given is None
+            else namespace(value, given).asarray(given, value.dtype)
+        )
+        if not is_traced(null) and np.isnan(null).any():
+            raise ValueError("There is no chance value to test this against. Give null= a number.")
+        if self._scalar and given is not None and null.ndim == value.ndim - 1:
+            null = null[..., None]
+        if null.shape not in ((), (1,), value.shape[-1:], value.shape):
+            raise ValueError(
+                f"null has shape {null.shape}. Give one number, or one for each entry."
+            )
+        return null + 0 * value
+
+    def test(
+        self, null: Any = None, alternative: str = "two-sided", method: str = "auto"
+    ) -> TestResult:
+        """Tests each entry against `null`, in agreement with `confidence_interval`.
+
+        Args:
+            null: By default chance, or 0 for a contrast. A non-inferiority margin is a `null`.
+            alternative: `"two-sided"`, `"greater"` or `"less"`.
+            method: As in `confidence_interval`.
+        """
+        value, se, df = self._pivot(method)
+        null = self._null(null)
+        xp = namespace(value, null)
+        scale = self._scale._replace(null=null)
+        statistic, df = test_statistic(value, se, df, scale, method == "wald")
+        result = statistic, tail_probability(statistic, df, alternative), df
+        return TestResult(
+            *(self._out(xp.where(xp.isnan(null), np.nan, x), Status.FEW_CLUSTERS) for x in result)
+        )
+
+    def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> "Estimate":
+        chained = None if self._jacobian is None else matmul(jacobian, self._jacobian)
+        moments = self._moments.carry(value, jacobian)
+        fields: dict[str, Any] = {"_weights": None, **labels}
+        return dataclasses.replace(
+            self, _moments=moments, _scale=scale, _jacobian=chained, **fields
+        )
+
+    def _flag(self, failed: Array, status: Status) -> "Estimate":
+        xp, before = namespace(self._moments, failed), self._moments.status
+        after = xp.where(failed & (before < Status.UNDEFINED), int(status), before)
+        return dataclasses.replace(self, _moments=self._moments._replace(status=after))
+
+    def _combine(self, matrix: Array, bounded: bool, **labels: Any) -> "Estimate":
+        """Linear combinations. Means are `bounded`: they keep their range and chance value."""
+        xp = namespace(self._moments, matrix)
+
+        def combine(entries: Array) -> Array:
+            return xp.where(matrix != 0, matrix * entries[..., None, :], 0).sum(-1)
+
+        value = combine(self._moments.value)
+        scale = Scale(*[xp.zeros_like(value)] * 3)
+        if bounded:
+            lower, span, null = map(combine, self._scale)
+            scale = Scale(lower, xp.where(combine(self._scale.span == 0) > 0, 0, span), null)
+        return self._derive(value, matrix, scale, **labels)
+
+    def _coefficients(self, given: Any, argument: str, most_axes: int) -> Array:
+        array = namespace(self._moments, given).asarray(given, self._moments.value.dtype)
+        if not 1 <= array.ndim <= most_axes or array.shape[-1] != len(self._names):
+            raise ValueError(
+                f"{argument} has shape {array.shape}, but there are {len(self._names)} entries: "
+                f"{list(self.names)}. Give a number for each."
+            )
+        if not is_traced(given) and not np.isfinite(np.asarray(given, float)).all():
+            raise ValueError(f"{argument} holds NaN or infinity. Give finite numbers.")
+        return array
+
+    def contrast(self, c: Any) -> "Estimate":
+        """The linear combination `c @ value`. A matrix gives an entry for each of its rows.
+
+        `c` may also be a dict of coefficients by name, such as `{"new": 1, "old": -1}`.
+        """
+        if isinstance(c, dict):
+            return self[list(c)].contrast(list(c.values()))
+        array = self._coefficients(c, "The contrast", 2)
+        matrix = array.reshape(-1, len(self._names))
+        if is_traced(c):
+            texts = [f"contrast {i}" for i in range(len(matrix))]
+        else:
+            texts = [describe_contrast(row, self._names) for row in np.atleast_2d(c)]
+        labels = {"_names": named(texts), "_title": f"Contrast in {self._title}"}
+        return self._combine(matrix, False, _scalar=array.ndim == 1, **labels)
+
+    def map(self, h: Callable[[Array], Any]) -> "Estimate":
+        """Any differentiable JAX function of `value`, by the delta method.
+
+        Its default null is `h` at the entries' own nulls: 1 for a ratio of two AUCs.
+        """
+        shapes = []
+
+        def flat(entries: Array) -> Array:
+            result = jnp.asarray(h(entries[0] if self._scalar else entries), entries.dtype)
+            shapes.append(result.shape)
+            return result.reshape(-1)
+
+        def expand(value: Array, null: Array, failed: Array) -> tuple[Array, ...]:
+            result, jacobian = flat(value), jax.jacfwd(flat)(value)
+            spoiled = jnp.isnan(flat(jnp.where(failed, jnp.nan, value)))
+            good = jnp.isfinite(result) & jnp.isfinite(jacobian).all(-1)
+            null = jnp.where(jnp.isfinite(flat(null)), flat(null), jnp.nan)
+            jacobian = jnp.where(good[:, None], jacobian, jacobian != 0)
+            return jnp.where(good, result, 0), jacobian, null, spoiled | ~good
+
+        arguments = self._moments.value, self._scale.null, self._moments.status >= Status.UNDEFINED
+        value, jacobian, null, failed = run(over_batch(expand, arguments[0].ndim - 1), *arguments)
+        scalar = shapes[0] == ()
+        names = named(["function"] if scalar else [f"function {i}" for i in range(value.shape[-1])])
+        scale = Scale(0 * value, 0 * value, null)
+        title = f"Function of {self._title}"
+        result = self._derive(value, jacobian, scale, _names=names, _scalar=scalar, _title=title)
+        return result._flag(failed, Status.UNDEFINED)
+
+    def pool(self, weights: Any = "equal") -> "Estimate":
+        """The weighted mean of the entries. The result has the `weights`, which sum to one.
+
+        Args:
+            weights: `"equal"`; non-negative numbers; or `"optimal"`, the non-negative weights with
+                the least estimated variance (Tang et al. 2013, eq. 11). Optimal weights suit
+                entries that estimate one thing. They are equal if an entry has no variance.
+        """
+        xp, (value, cov, *_) = namespace(self._moments, jax.tree.leaves(weights)), self._moments
+        good: Array = np.True_
+        trouble = Status.NOT_CONVERGED
+        if isinstance(weights, str):
+            choose("weights", weights, "equal", "optimal")
+            known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)[..., None, None]
+            shares = xp.ones_like(value)
+            if weights == "optimal":
+                solve = over_batch(least_variance_weights, value.ndim - 1)
+                shares, good = run(solve, xp.where(known, cov, 0))
+        else:
+            shares = self._coefficients(weights, "weights", 1) + xp.zeros_like(value)
+            good, trouble = (shares >= 0).all(-1) & (shares.sum(-1) > 0), Status.BAD_PARAMETER
+            if xp is np and not good.all():
+                raise ValueError("weights must be non-negative and not all zero. Use contrast().")
+        shares = divide(shares, shares.sum(-1, keepdims=True))
+        labels = {"_names": named(["pooled"]), "_scalar": True, "_weights": shares}
+        return self._combine(shares[..., None, :], True, **labels)._flag(~good[..., None], trouble)
+
+    def equality_test(self, method: str = "auto") -> TestResult:
+        """Tests that all entries are equal.
+
+        The statistic is Wald's, and `df` is the rank of the differences' covariance. The p-value
+        is from Hotelling's F, which for two entries is the contrast's test. With `method="wald"`
+        it is from chi-square.
+        """
+        size = len(self._names)
+        if size < 2:
+            raise ValueError("equality_test needs two or more entries. Use test() for one.")
+        # Centring treats all entries alike, so that their order cannot matter.
+        centred = self.contrast(np.eye(size) - 1 / size)
+        value, _, df = centred._pivot(method)
+        xp, rounding = namespace(value), 4 * size * epsilon(value)
+        noise = rounding * diagonal(self._moments.cov).max(-1)
+        noise += (rounding * xp.abs(self._moments.value).max(-1)) ** 2
+        wald = method == "wald" and self._source is not None
+        result = joint_test(value, centred._moments.cov, noise, df.min(-1), wald)
+        known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)
+        statistic, pvalue = (xp.where(known, x, np.nan)[()] for x in result[:2])
+        return TestResult(statistic, pvalue, result.df)
+
+    def _weights_of(self, at: np.ndarray, scalar: bool) -> Array | None:
+        if self._weights is None or self._scalar:
+            return self._weights
+        return self._weights[..., at[0] if scalar else at, :]
+
+    def _take(self, indices: Sequence[int], scalar: bool) -> "Estimate":
+        at = np.asarray(indices, int)
+        value, cov, df, overlap, status, omitted = self._moments
+        cov, overlap = (matrix[..., at, :][..., at] for matrix in (cov, overlap))
+        moments = Moments(
+            value[..., at], cov, df[..., at], overlap, status[..., at], omitted[..., at]
+        )
+        return dataclasses.replace(
+            self,
+            _moments=moments,
+            _scale=Scale(*(part[..., at] for part in self._scale)),
+            _jacobian=None if self._jacobian is None else self._jacobian[..., at, :],
+            _weights=self._weights_of(at, scalar),
+            _names=tuple(self._names[i] for i in at) if self._names else (),
+            _scalar=scalar,
+        )
+
+    def __getitem__(self, key: Any) -> "Estimate":
+        """Entries by position, slice, name or list. A marker or group gives all of its entries."""
+        positions = range(len(self._names))
+        if isinstance(key, slice):
+            return self._take(positions[key], False)
+
+        def lookup(one: Any) -> list[int]:
+            if isinstance(one, bool | np.bool_):
+                raise TypeError("Select entries by position or name, not by a mask.")
+            return (
+                find(self._names, one) if isinstance(one, str) else [positions[operator.index(one)]]
+            )
+
+        if isinstance(key, list | np.ndarray):
+            return self._take([i for one in key for i in lookup(one)], False)
+        found = lookup(key)
+        return self._take(found, len(found) == 1)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __iter__(self) -> Iterator["Estimate"]:
+        return (self[i] for i in range(len(self)))
+
+    def to_dict(self, level: float = 0.95, method: str = "auto") -> dict[str, list]:
+        """Columns for `pandas.DataFrame` or `polars.DataFrame`, with a row for each entry."""
+        if self._moments.value.ndim > 1:
+            raise ValueError("This Estimate is a batch. Read its value, se and other arrays.")
+        low, high = self.confidence_interval(level, method)
+        numbers = {"value": self.value, "se": self.se, "low": low, "high": high, "df": self.df}
+        return {
+            "name": list(self.names),
+            **{name: np.ravel(column).tolist() for name, column in numbers.items()},
+            "omitted": np.ravel(self.omitted).tolist(),
+            "status": [Status(int(code)).name.lower() for code in self._moments.status],
+        }
+
+    def _tables(self) -> list[Table] | None:
+        if is_traced(self) or self._moments.value.ndim > 1:
+            return None
+        return [estimates_table(self._title, self.to_dict(), weights=self._weights)]

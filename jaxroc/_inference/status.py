@@ -1,0 +1,78 @@
+"""Why a result is NaN or degenerate."""
+
+from enum import IntEnum
+
+import jax.numpy as jnp
+
+from jaxroc._arrays import Array
+from jaxroc._input.faults import Fault
+
+
+class Status(IntEnum):
+    """The code in a result's `status`. `Status(code).message` gives the cause and the remedy.
+
+    With `ZERO_VARIANCE` every number is finite. With `FEW_CLUSTERS` or `TOO_EXTREME` the value
+    stands, and its variance and interval are NaN. With any higher code the value is NaN too. On
+    host data, bad input raises an error instead.
+    """
+
+    OK = 0
+    ZERO_VARIANCE = 1
+    FEW_CLUSTERS = 2
+    TOO_EXTREME = 3
+    UNDEFINED = 4
+    NOT_CONVERGED = 5
+    ONE_CLASS = 6
+    BAD_DESIGN = Fault.BAD_DESIGN.value
+    MISSING_SCORE = Fault.MISSING_SCORE.value
+    BAD_SCORE = Fault.BAD_SCORE.value
+    BAD_WEIGHT = Fault.BAD_WEIGHT.value
+    BAD_LABEL = Fault.BAD_LABEL.value
+    BAD_ID = Fault.BAD_ID.value
+    BAD_PARAMETER = 13
+
+    @property
+    def message(self) -> str:
+        return _MESSAGES[self]
+
+
+_MESSAGES = {
+    Status.OK: "ok",
+    Status.ZERO_VARIANCE: (
+        "the estimated variance is zero, as with separated classes or identical scores, so the "
+        "standard error says nothing about precision; a bounded quantity gets a score-type interval"
+    ),
+    Status.FEW_CLUSTERS: (
+        "no variance can be estimated: it needs cases in at least two clusters, and controls in "
+        "at least two (without cluster ids, each row is a cluster)"
+    ),
+    Status.TOO_EXTREME: (
+        "less than one control is expected beyond this false positive rate (or one case, for a "
+        "sensitivity), so the data cannot place its threshold; choose a rate further from 0 and 1"
+    ),
+    Status.UNDEFINED: "the function or its derivative is not finite at the estimate",
+    Status.NOT_CONVERGED: "the solver did not converge; use float64, or check for degenerate data",
+    Status.ONE_CLASS: "there are no cases or no controls; check the labels and the mask",
+    Status.BAD_DESIGN: (
+        "a read is duplicated, or a case has two truths or two clusters; run the same data as "
+        "NumPy arrays for an error that names it"
+    ),
+    Status.MISSING_SCORE: "a score is NaN; mask its row with where=, or ask for it to be omitted",
+    Status.BAD_SCORE: (
+        "a score is an integer too large for this precision, or is infinite where the method "
+        "needs distances; rescale the scores"
+    ),
+    Status.BAD_WEIGHT: "a sample weight is negative, NaN or infinite",
+    Status.BAD_LABEL: "the labels are not booleans, 0/1 or -1/1, or two values with pos_label=",
+    Status.BAD_ID: (
+        "an id is not an integer from 0 to below its bound; raise num_clusters, num_groups or "
+        "num_visits, or renumber the ids"
+    ),
+    Status.BAD_PARAMETER: "a rate, bandwidth, threshold or weight is outside its range",
+}
+
+
+def worst(status: Array, faults: dict[Status, Array]) -> Array:
+    for code, fault in faults.items():
+        status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
+    return status

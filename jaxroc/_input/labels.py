@@ -1,0 +1,92 @@
+"""The labels that results carry as static pytree data."""
+
+import dataclasses
+import itertools
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+@dataclasses.dataclass(frozen=True)
+class Name:
+    """An entry's name, and the other keys that select it: its marker and its groups."""
+
+    text: str
+    keys: tuple[str, ...] = ()
+
+    @classmethod
+    def join(cls, *parts: "Name") -> "Name":
+        keys = tuple(key for part in parts for key in (part.text, *part.keys))
+        return cls(", ".join(part.text for part in parts), keys)
+
+
+def named(texts: Iterable[Any]) -> tuple[Name, ...]:
+    return tuple(Name(str(text)) for text in texts)
+
+
+def find(names: Sequence[Name], key: str) -> list[int]:
+    """The entry of that name, or else all the entries of that marker or group."""
+    found = [i for i, name in enumerate(names) if name.text == key]
+    found = found or [i for i, name in enumerate(names) if key in name.keys]
+    if not found:
+        raise KeyError(f"No entry is named {key!r}. The entries are {[n.text for n in names]}.")
+    return found
+
+
+def describe_contrast(coefficients: np.ndarray, names: Sequence[Name]) -> str:
+    """Such as 'abr - dpoae'."""
+    involved = sorted(np.flatnonzero(coefficients).tolist(), key=lambda i: coefficients[i] < 0)
+    if not 0 < len(involved) <= 4:
+        return "contrast"
+    text = ""
+    for i in involved:
+        size = "" if abs(coefficients[i]) == 1 else f"{abs(coefficients[i]):.3g} "
+        name = names[i].text
+        name = f"({name})" if ", " in name or " - " in name or " + " in name else name
+        text += f" {'-' if coefficients[i] < 0 else '+'} {size}{name}"
+    return text.removeprefix(" + ").strip()
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Clusters:
+    """Which cluster each column of influence terms stands for. Later columns are padding."""
+
+    ids: range | np.ndarray
+    given: bool  # False: each row is its own cluster
+
+    def __hash__(self) -> int:
+        return hash((len(self.ids), self.given))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Clusters) or hash(self) != hash(other):
+            return False
+        if isinstance(self.ids, range) and isinstance(other.ids, range):
+            return self.ids == other.ids
+        return np.array_equal(self.ids, other.ids)
+
+
+class Labels(NamedTuple):
+    """What turns numbers back into the user's terms. It stays outside compiled code."""
+
+    host: bool
+    rows: int
+    markers: tuple[str, ...]
+    single: bool  # one marker, given as a vector
+    named: bool  # whether the markers came with names
+    signs: tuple[int, ...]
+    groups: tuple[Name, ...] | None
+    clusters: Clusters
+
+    @property
+    def scalar(self) -> bool:
+        return self.single and self.groups is None
+
+    def names(self, points: Sequence[str] | None = None) -> tuple[Name, ...]:
+        """A name for each entry: groups vary slowest, then markers, then points."""
+        factors: list[Sequence[Name]] = [] if self.groups is None else [self.groups]
+        if not self.single or not (factors or points):
+            factors.append([Name(marker) for marker in self.markers])
+        if points:
+            factors.append([Name(point) for point in points])
+        return tuple(Name.join(*parts) for parts in itertools.product(*factors))

@@ -1,0 +1,179 @@
+"""An estimator's arguments, checked and encoded as a `Sample` with its `Labels`."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import Array, is_traced, namespace
+from jaxroc._input.checks import Checker
+from jaxroc._input.columns import Column, Source, factorize
+from jaxroc._input.faults import Fault
+from jaxroc._input.labels import Clusters, Labels, Name
+from jaxroc._input.parameters import choose
+from jaxroc._input.sample import Sample, packed
+
+MOST_VISITS = 100
+_TRACED_VISITS = 16
+
+
+def on_host(scores: Sequence[Column], others: Sequence[Column | None]) -> bool:
+    """Data takes the JAX way if its scores are JAX arrays, or if anything is traced."""
+    traced = is_traced([column.values for column in others if column is not None])
+    return namespace([column.values for column in scores]) is np and not traced
+
+
+def _signs(direction: Any, markers: int) -> tuple[int, ...]:
+    each = (
+        list(direction)
+        if isinstance(direction, list | tuple | np.ndarray)
+        else [direction] * markers
+    )
+    if len(each) != markers:
+        raise ValueError(
+            f"direction has {len(each)} items for {markers} markers. Give one, or one each."
+        )
+    for one in each:
+        choose("direction", one, "higher", "lower")
+    return tuple(1 if one == "higher" else -1 for one in each)
+
+
+def group_name(column: Column, value: Any) -> Name:
+    if isinstance(value, Name):
+        return value
+    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+    text = str(int(value) if whole else value)
+    return Name(text) if column.name is None else Name(f"{column.name}={text}", (text,))
+
+
+def _groups(check: Checker, columns: list[Column], bounds: Any) -> tuple[Array, tuple[Name, ...]]:
+    """Codes of the combinations of the columns, the first varying slowest."""
+    bounds = list(bounds) if isinstance(bounds, list | tuple) else [bounds]
+    if bounds == [None] or (check.host and len(bounds) != len(columns)):
+        bounds = [None] * len(columns)
+    if not columns or len(bounds) != len(columns):
+        raise ValueError(f"by has {len(columns)} columns. Give num_groups a bound for each.")
+    codes: Array = None
+    names: list[tuple[Name, ...]] = [()]
+    for column, bound in zip(columns, bounds, strict=True):
+        part, ids = check.ids(column, bound, "num_groups", None, groups=True)
+        levels = [group_name(column, value) for value in ids]
+        pairs: Any = range(len(names) * len(levels))
+        if codes is None:
+            codes = part
+        else:
+            codes = codes.astype(int) * len(levels) + part
+            if not is_traced(codes) and (check.host or bound is None):  # Those that occur.
+                codes, pairs = check.ids(
+                    column._replace(values=codes, missing=None), None, "", None, True
+                )
+        names = [(*names[pair // len(levels)], levels[pair % len(levels)]) for pair in pairs]
+    return codes, tuple(Name.join(*parts) for parts in names)
+
+
+def _score(check: Checker, column: Column, dtype: Any, needs: str, nan_remedy: str | None) -> Array:
+    ordinal = needs in ("ranks", "levels")
+    if needs == "ranks" and dtype == np.float32 and namespace(column.values) is np:
+        # Float32 would make false ties in these host scores, and their ranks serve as well.
+        exact = check.numbers(column, np.float64, ordinal)
+        column = Column(np.where(np.isnan(exact), np.nan, factorize(exact)[0]), None, None, "")
+    score = check.numbers(column, dtype, ordinal)
+    if check.host and nan_remedy:
+        check.refuse(np.isnan(score), Fault.MISSING_SCORE, f"{column} is missing (NaN)", nan_remedy)
+    if needs != "distances":
+        return score
+    remedy = "This method needs distances between scores: replace it with a finite one."
+    check.refuse(check.xp.isinf(score), Fault.BAD_SCORE, f"{column} is infinite", remedy)
+    return score if check.host else jnp.where(jnp.isinf(score), 0, score)
+
+
+def prepare(
+    y_true: Any,
+    y_score: Any,
+    *,
+    cluster: Any = None,
+    num_clusters: int | None = None,
+    by: Any = None,
+    num_groups: Any = None,
+    visit: Any = None,
+    num_visits: int | None = None,
+    sample_weight: Any = None,
+    where: Any = None,
+    pos_label: Any = None,
+    direction: Any = "higher",
+    nan_policy: str = "raise",
+    data: Any = None,
+    parameters: Any = (),
+    needs: str = "ranks",
+    nan_remedy: str = "Choose nan_policy='omit' or 'complete', or mask those rows with where=.",
+) -> tuple[Sample, Labels]:
+    """Checks and encodes an estimator's arguments; `auc` documents them.
+
+    The estimator's own `parameters` may be tracers too. Of the scores it `needs` their
+    "ranks", their "levels" (numbers if they have them), their "values", or finite "distances".
+    """
+    choose("nan_policy", nan_policy, "raise", "omit", "complete")
+    source = Source(data)
+    truth = source.one(y_true, "y_true")
+    markers, single = source.several(y_score, "y_score")
+    optional = {"cluster": cluster, "visit": visit, "sample_weight": sample_weight, "where": where}
+    given = {name: source.one(value, name) for name, value in optional.items() if value is not None}
+    grouping = [] if by is None else source.several(by, "by")[0]
+    rows = len(truth.values)
+    if not rows or not markers:
+        raise ValueError(f"y_score has {rows} rows and {len(markers)} markers, so it is empty.")
+    signs = _signs(direction, len(markers))
+
+    floats = [*markers, given.get("sample_weight")]
+    host = on_host(markers, [truth, *given.values(), *grouping]) and not is_traced(parameters)
+    in_jax = [c.values.dtype for c in floats if c is not None and isinstance(c.values, jax.Array)]
+    dtype = np.dtype(float) if host else jnp.result_type(*in_jax, float)
+    dtype = dtype if dtype.itemsize > 2 else np.dtype(np.float32)
+    check = Checker(host, given.get("where"))
+    xp = check.xp
+
+    cell = xp.asarray(check.labels(truth, pos_label)).astype(np.int8 if host else np.int32)
+    remedy = nan_remedy if nan_policy == "raise" else None
+    scores = [_score(check, column, dtype, needs, remedy) for column in markers]
+    if nan_policy == "complete":
+        incomplete = xp.isnan(xp.stack(scores)).any(0)
+        scores = [xp.where(incomplete, np.nan, score) for score in scores]
+    scores = [score if sign > 0 else -score for score, sign in zip(scores, signs, strict=True)]
+
+    group_names = weight = cluster_codes = visit_codes = None
+    clusters, visits = Clusters(range(rows), given=False), 1
+    if by is not None:
+        group, group_names = _groups(check, grouping, num_groups)
+        cell = cell + 2 * group.astype(np.int32)
+    if check.keep is not None:
+        cell = xp.where(check.keep, cell, -1)
+    if "sample_weight" in given:
+        weight = check.weights(given["sample_weight"], dtype)
+    if "cluster" in given:
+        cluster_codes, ids = check.ids(given["cluster"], num_clusters, "num_clusters", rows, False)
+        clusters = Clusters(ids, given=True)
+    if "visit" in given:
+        visit_codes, ids = check.ids(given["visit"], num_visits, "num_visits", _TRACED_VISITS, True)
+        visits = len(ids)
+        if visits > MOST_VISITS:
+            raise ValueError(
+                f"visit has {visits} distinct values, and at most {MOST_VISITS} are allowed. Give "
+                "each row its visit number, not its date or time."
+            )
+
+    groups = len(group_names or [0])
+    if cluster is not None and 2 * groups * visits * len(clusters.ids) >= 2**29:
+        raise ValueError(
+            f"{groups} groups by {len(clusters.ids)} clusters is too large a joint covariance. "
+            "Analyse the groups a few at a time."
+        )
+    missing = "omit" if nan_policy != "raise" else "none" if host else "flag"
+    arrays = scores, cell, weight, cluster_codes, visit_codes, check.status
+    masked = host or check.keep is not None
+    sample = Sample(*arrays, groups, len(clusters.ids), visits, masked, missing)
+    names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
+    named = all(column.name for column in markers)
+    labels = Labels(host, rows, names, single, named, signs, group_names, clusters)
+    return packed(sample, host, dtype), labels

@@ -1,0 +1,82 @@
+"""The operations under every estimator: sort once, sum weights along the order, sum by cluster."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Literal
+
+import jax
+from jax import Array, lax
+
+from jaxroc._kernel import native, xla
+from jaxroc._kernel.xla import Ranking, Tally
+
+
+def backend() -> Literal["native", "xla"]:
+    """Which CPU kernel is in use: `"native"` (C++) or `"xla"`.
+
+    It is `"xla"` where jaxroc was installed without a C++ compiler, or where the environment
+    variable `JAXROC_BACKEND=xla` was set before the first call. GPUs and TPUs always use XLA.
+    """
+    return "native" if native.available() else "xla"
+
+
+def _dispatch(on_cpu: Callable, elsewhere: Callable, *args: Any, **static: Any) -> Any:
+    return _either(on_cpu if native.available() else None, elsewhere, tuple(static.items()), *args)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2), inline=True)  # Traced once for each shape.
+def _either(on_cpu: Callable | None, elsewhere: Callable, static: tuple, *args: Any) -> Any:
+    default = partial(elsewhere, **dict(static))
+    if on_cpu is None:
+        return default(*args)
+    return lax.platform_dependent(*args, cpu=partial(on_cpu, **dict(static)), default=default)
+
+
+def rank(score: Array, cell: Array, groups: int) -> Ranking:
+    """Sorts the rows of each group by score.
+
+    `cell` is `2 * group + is_case`, as int32. A row whose cell is out of range is unused, and
+    only such a row may have a NaN score.
+    """
+    return _dispatch(native.rank, xla.rank, lax.stop_gradient(score), cell, groups=groups)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(2, 3))
+def concordant(ranking: Ranking, weight: Array, tie: float, own: bool) -> tuple[Array, Array]:
+    """The weight of the controls below each case, and of the cases above each control.
+
+    Tied rows count `tie` times their weight. With `own`, the sums run over the row's own class
+    instead, itself among the ties. An empty `weight` stands for ones. Also returns each cell's
+    total weight, rounded as the sums are.
+    """
+    return _dispatch(native.sums, xla.sums, ranking, weight, tie=tie, own=own)
+
+
+@concordant.defjvp
+def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
+    # The sums are linear in the weights. JAX can transpose the XLA form, which reuses the order.
+    ranking, weight = primals
+    result = concordant(ranking, weight, tie, own)
+    if weight.size == 0:
+        return result, jax.tree.map(jax.numpy.zeros_like, result)
+    return result, xla.sums(ranking, tangents[1], tie=tie, own=own)
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(5,))
+def tally(
+    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, clusters: int
+) -> Tally:
+    """The weighted mean in each cell of `values / unit[cell]`, and each cluster's influence on it.
+
+    An empty `cluster` makes each row a cluster, and an empty `weight` stands for ones.
+    """
+    arguments = cell, cluster, values, unit, weight
+    return _dispatch(native.tally, xla.tally, *arguments, clusters=clusters)
+
+
+@tally.defjvp
+def _tally_jvp(clusters: int, primals: Any, tangents: Any) -> tuple[Tally, Tally]:
+    slope = jax.jvp(partial(xla.tally, *primals[:2], clusters=clusters), primals[2:], tangents[2:])[
+        1
+    ]
+    return tally(*primals, clusters), slope

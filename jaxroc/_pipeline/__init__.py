@@ -1,0 +1,1 @@
+"""The path that all estimators share: keywords, then rank, weight and summarise."""

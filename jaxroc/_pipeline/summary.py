@@ -1,0 +1,80 @@
+"""What an estimator has to supply, and the AUC as the simplest one."""
+
+import dataclasses
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jaxroc._arrays import divide
+from jaxroc._inference.moments import Scale
+from jaxroc._kernel.rows import Placed, Rows
+
+
+@dataclasses.dataclass(frozen=True)
+class Summary:
+    """A summary of the ROC curve. Subclasses are pytrees whose leaves are their parameters."""
+
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        """Placements whose mean is the summary as a share of its range, and its influence."""
+        raise NotImplementedError
+
+    def scale(self) -> Scale:
+        return Scale(0.0, 1.0, 0.5)
+
+    def valid(self) -> Any:
+        return True
+
+    def reach(self) -> Any:
+        """The share of the second class that bears on it, unless that is all."""
+        return None
+
+    def classes(self) -> tuple[int, ...]:
+        """The classes that it needs (1: cases, 0: controls). The first one's placements count."""
+        return (1, 0)
+
+    def pilot(self) -> "Summary":
+        """The summary that optimal weights are fitted to."""
+        return Auc()
+
+    def for_marker(self, marker: Array) -> "Summary":
+        return self
+
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        """The share of its range without each cluster, (groups, clusters), up to a constant."""
+        ids = jnp.arange(rows.cell.size) if rows.cluster is None else rows.cluster
+
+        def refit(cluster: Array) -> Array:
+            rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(
+                rows.score.dtype
+            )
+            return rows.centre(self.place(rows, rest), rest)[2][:, self.classes()[0]]
+
+        return jax.lax.map(refit, jnp.arange(rows.clusters)).T
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True)
+class Auc(Summary):
+    def place(self, rows: Rows, weight: Array | None) -> Placed:
+        return rows.concordant(weight)
+
+    def pilot(self) -> Summary:
+        return self
+
+    def left_out(self, rows: Rows, weight: Array | None) -> Array:
+        """In closed form: take out the cluster's pairs, and put back those taken out twice."""
+        terms, _, mean, _ = rows.tally(self.place(rows, weight), weight)
+        ids = jnp.arange(rows.cell.size, dtype=jnp.int32) if rows.cluster is None else rows.cluster
+        cell = jnp.where(rows.used, 2 * ((rows.cell >> 1) * rows.clusters + ids) + rows.is_case, -1)
+        inside = Rows.ranked(rows.score, cell, None, rows.groups * rows.clusters, 0)
+        sums, sizes = inside.concordant(weight)
+        pairs = inside.totals(sums if weight is None else weight * sums)[:, 1].reshape(
+            rows.groups, -1
+        )
+        sizes = sizes.reshape(rows.groups, -1, 2)
+        totals = sizes.sum(1, keepdims=True)
+        shares = divide(sizes, totals)
+        twice = divide(pairs, totals.prod(-1)) - mean[:, 1:] * shares.prod(-1)
+        return divide(twice - terms.sum(1), (1 - shares).prod(-1))

@@ -1,0 +1,140 @@
+"""How rows are weighted: alike, by cluster, or to minimise the variance."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxroc._arrays import divide, each, is_traced
+from jaxroc._input.parameters import choose
+from jaxroc._input.sample import Sample
+from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._pipeline.optimal_shares import optimal_shares
+from jaxroc._pipeline.placement_model import Model, exchangeable_model, visit_model
+
+
+@dataclasses.dataclass(frozen=True)
+class Optimal:
+    """Weights for each cluster's controls and cases that minimise the variance of the AUC.
+
+    They assume that a unit's score does not depend on its cluster's size or mix of classes.
+    `weighting_check` tests that.
+
+    Attributes:
+        covariance: `"exchangeable"` (Wu 2019 eq. 8); `"independent"`, which ignores the
+            correlation between cases and controls (eq. 9); or `"visit"`, with a covariance for
+            each pair of visits (Wu and Wang 2011, Wu 2015), which needs `visit=`.
+        contrast: Coefficients for the markers, such as `[1, -1]`. One set of weights is then
+            fitted to that combination and used for all markers. By default each has its own.
+        cases: `"fixed"` weights all cases alike and fits only the controls, as in the 2011 paper.
+
+    Examples:
+        >>> jaxroc.Optimal(covariance="visit", contrast=[1, -1])
+        Optimal(covariance='visit', contrast=(1.0, -1.0), cases='optimal')
+    """
+
+    covariance: str = "exchangeable"
+    contrast: Sequence[float] | None = None
+    cases: str = "optimal"
+
+    def __post_init__(self) -> None:
+        choose("covariance", self.covariance, "exchangeable", "independent", "visit")
+        choose("cases", self.cases, "optimal", "fixed")
+        if self.contrast is None:
+            return
+        contrast = np.zeros(0) if is_traced(self.contrast) else np.asarray(self.contrast, float)
+        if contrast.ndim != 1 or not np.isfinite(contrast).all() or not contrast.any():
+            raise ValueError(
+                "contrast must be a fixed list of numbers, not all zero, such as [1, -1]."
+            )
+        object.__setattr__(self, "contrast", tuple(contrast.tolist()))
+
+
+Weighting = str | Optimal
+
+
+def checked_weighting(weighting: Any, sample: Sample, nan_policy: str) -> Weighting:
+    """Checks a weighting against the data that it is for."""
+    if not isinstance(weighting, Optimal):
+        choose("weighting", weighting, "unit", "cluster", "optimal")
+        weighting = Optimal() if weighting == "optimal" else weighting
+    if sample.jackknife and isinstance(weighting, Optimal):
+        raise ValueError("The jackknife does not support optimal weights. Use covariance='delong'.")
+    by_visit = isinstance(weighting, Optimal) and weighting.covariance == "visit"
+    if by_visit and sample.visit is None:
+        raise ValueError("covariance='visit' needs each row's visit. Pass visit=.")
+    if by_visit and sample.cluster is None:
+        raise ValueError("covariance='visit' needs each row's subject. Pass cluster=.")
+    if isinstance(weighting, Optimal) and weighting.contrast is not None:
+        if len(weighting.contrast) != len(sample.score):
+            raise ValueError(
+                f"contrast has {len(weighting.contrast)} coefficients for {len(sample.score)} "
+                "markers. Give one for each."
+            )
+        if nan_policy == "omit":
+            raise ValueError(
+                "Weights fitted to a contrast need every marker on the same rows, which "
+                "nan_policy='omit' does not give. Use nan_policy='complete'."
+            )
+    return weighting
+
+
+class Fitted(NamedTuple):
+    factor: Array  # (groups, 2, clusters) the weight of each row; their mean in a class is one
+    correlations: Array  # (groups, 3) controls, cases, cross
+    variance_ratio: Array  # (groups,)
+
+
+def _counted(sample: Sample) -> Array | None:
+    """Weights of one for the rows that count towards a cluster's size."""
+    return None if sample.weight is None else (sample.weight > 0).astype(sample.weight.dtype)
+
+
+def equal_clusters(rows: Rows, sample: Sample) -> Array:
+    """Factors that give each cluster the same weight within each class."""
+    return 1 / jnp.maximum(rows.counts(sample.weight), 1).astype(rows.score.dtype)
+
+
+def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) -> Fitted:
+    """Fits weights to the rows' placements, in each group on its own."""
+    counted = _counted(sample)
+    if optimal.covariance == "visit":
+        deviation, ones = rows.centre(placed, counted)[1], jnp.ones_like(placed.unit)
+
+        def by_visit(values: Array) -> tuple[Array, Array]:
+            tally = rows.tally(Placed(values, ones), counted, sample.visit, sample.visits)
+            counts = tally.counts.astype(values.dtype)
+            return counts, tally.terms * counts.sum(-1, keepdims=True) + tally.mean[
+                ..., None
+            ] * counts
+
+        counts, sums = by_visit(deviation)
+        model = each(visit_model, counts, sums, by_visit(deviation**2)[1])
+        counts = counts.sum(2)
+    else:
+        tally = rows.tally(placed, counted)
+        counts = tally.counts.astype(tally.terms.dtype)
+        model = each(exchangeable_model, counts, tally.terms, tally.variance)
+    if optimal.covariance == "independent":
+        model = model._replace(cross=jnp.zeros_like(model.cross))
+
+    def solve(raw: Model, counts: Array) -> Fitted:
+        model = raw.repaired(counts)
+        blocks, total = model.blocks(counts), counts.sum(-1, keepdims=True)
+        unit = divide(counts, total)
+        shares = optimal_shares(blocks, unit[1] if optimal.cases == "fixed" else None)
+        # Weights that rest on one cluster would leave nothing to estimate a variance from.
+        usable = raw.usable & ((shares > 0).sum(-1) > 1).all()
+        shares = jnp.where(usable, shares, unit)
+        pairs = jnp.stack([*(counts * (counts - 1)), counts[0] * counts[1]])
+        correlations = jnp.stack([*model.within, model.cross])
+        return Fitted(
+            jnp.where(usable, divide(shares * total, counts, 1), 1),
+            divide((pairs * correlations).sum(-1), pairs.sum(-1)) * raw.usable,
+            divide(blocks.variance(shares), blocks.variance(unit), 1),
+        )
+
+    return each(solve, model, counts)

@@ -1,0 +1,1 @@
+"""Text, HTML and figures, drawn from results' public members."""

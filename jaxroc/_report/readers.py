@@ -1,0 +1,106 @@
+"""A reader study's printout, and the same results as plain fields."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from jaxroc._inference.estimate import Estimate
+from jaxroc._report.tables import Table, degrees, estimates_table, number, probability
+
+if TYPE_CHECKING:
+    from jaxroc._studies.readers import ReaderStudy
+
+
+class Report(NamedTuple):
+    study: "ReaderStudy"
+    readers: str
+    cases: str = "random"
+    weights: Any = "equal"
+    level: float = 0.95
+    null: float | None = None
+    alternative: str = "two-sided"
+
+    @property
+    def _compares(self) -> bool:
+        return len(self.study._layout.modalities) > 1
+
+    def _differences(self) -> dict[str, Estimate]:
+        found = {}
+        if self._compares:
+            found["comparisons"] = self.study.difference(self.readers, self.weights, self.cases)
+        if self.study._layout.standalone is not None:
+            found["standalone"] = self.study.standalone(self.readers)
+        return found
+
+    def _tested(self, fit: Estimate) -> dict[str, list]:
+        pvalue = np.ravel(fit.test(self.null, self.alternative).pvalue)
+        return fit.to_dict(self.level) | {"pvalue": pvalue.tolist()}
+
+    def _by_reader(self) -> Table:
+        layout, accuracy = self.study._layout, self.study.accuracy
+        cells = [
+            f"{number(value)} ({number(se)})"
+            for value, se in zip(accuracy.value, accuracy.se, strict=True)
+        ]
+        rows = [
+            [name, *(cells[i] for i in entries)]
+            for name, entries in zip(layout.readers, self.study._entries.T, strict=True)
+        ]
+        notes = [f"Standalone, {accuracy.names[i]}: {cells[i]}." for i in dict(layout.rivals)]
+        notes += estimates_table("", accuracy.to_dict()).notes
+        if accuracy.omitted.any():
+            notes.append(f"{accuracy.omitted.sum()} reads with no score were left out.")
+        covariance = "jackknife" if self.study._covariance == "jackknife" else "DeLong-type"
+        title = (
+            f"{accuracy._title} (standard error) by reader and modality; {covariance} covariance"
+        )
+        return Table(
+            title, ["reader", *(f"modality {name}" for name in layout.modalities)], rows, notes
+        )
+
+    def _overall(self) -> str:
+        statistic, pvalue, df = self.study.test(self.readers, self.cases)
+        name = (
+            f"Obuchowski-Rockette-Hillis F({len(self.study._layout.modalities) - 1}, {degrees(df)})"
+        )
+        name = (
+            name if self.readers == "random" else f"with equal weights, chi-square({degrees(df)})"
+        )
+        p = f"p = {probability(pvalue)}".replace("= <", "< ")
+        return f"Test of equal modalities: {name} = {number(statistic)}, {p}."
+
+    def tables(self) -> list[Table]:
+        means = self.study.modalities(self.readers, self.cases)
+        tables = [
+            self._by_reader(),
+            estimates_table(f"Mean {means._title}", means.to_dict(self.level), self.level),
+        ]
+        for kind, fit in self._differences().items():
+            table = estimates_table(fit._title, self._tested(fit), self.level, fit.weights)
+            notes = [*table.notes, *([self._overall()] if kind == "comparisons" else [])]
+            tables.append(table._replace(notes=notes))
+        if self._compares and self.readers == "random":
+            header = ["reader", "reader by modality", "error", "Cov1", "Cov2", "Cov3"]
+            tables.append(
+                Table("Variance components", header, [[f"{x:.3e}" for x in self.study.components]])
+            )
+        return tables
+
+    def fields(self, records: Callable[[dict[str, list]], list]) -> dict[str, Any]:
+        study, differences = self.study, self._differences()
+        fields: dict[str, Any] = {
+            "accuracy": records(study.accuracy.to_dict(self.level)),
+            "estimates": records(study.modalities(self.readers, self.cases).to_dict(self.level)),
+            "comparisons": [],
+        }
+        fields |= {kind: records(self._tested(fit)) for kind, fit in differences.items()}
+        if self._compares:
+            fields["test"] = {
+                k: float(x) for k, x in study.test(self.readers, self.cases)._asdict().items()
+            }
+            if self.readers == "random":
+                fields["components"] = {k: float(x) for k, x in study.components._asdict().items()}
+            else:
+                fields["weights"] = np.asarray(differences["comparisons"].weights).tolist()
+        return fields

@@ -1,0 +1,116 @@
+"""Results as text and HTML, and parts of messages. All escaping of users' text is here."""
+
+import functools
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jaxroc._inference.status import Status
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+
+
+def number(value: Any, digits: int = 4) -> str:
+    return f"{float(value):.{digits}f}"
+
+
+def degrees(df: Any) -> str:
+    return f"{float(df):.2f}".removesuffix(".00")
+
+
+def probability(pvalue: Any) -> str:
+    return "<0.0001" if pvalue < 1e-4 else f"{float(pvalue):.4f}"
+
+
+def printable(text: str) -> str:
+    """Shows control characters, so that a name cannot break a table or drive a terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def plot_label(text: str) -> str:
+    """Keeps matplotlib from reading a name as mathematics, or hiding it from a legend."""
+    text = printable(text).replace("$", r"\$")
+    return " " + text if text.startswith("_") else text
+
+
+def as_text(*tables: Table) -> str:
+    blocks = []
+    for table in tables:
+        cells = [[printable(cell) for cell in row] for row in (table.header, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = [printable(table.title)]
+        for first, *rest in cells if table.rows else ():
+            lines.append("  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]))
+        notes = [textwrap.fill(printable(note), 96) for note in table.notes]
+        blocks.append("\n".join(line.rstrip() for line in lines + notes))
+    return "\n\n".join(blocks)
+
+
+def as_html(*tables: Table) -> str:
+    def element(tag: str, *texts: str) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    blocks = []
+    for table in tables:
+        body = "".join(f"<tr>{element('td', *row)}</tr>" for row in table.rows)
+        head = f"<thead><tr>{element('th', *table.header)}</tr></thead>"
+        blocks.append(
+            f"<table>{element('caption', table.title)}{head}<tbody>{body}</tbody></table>"
+        )
+        blocks.append(element("p", *table.notes))
+    # The classes keep a notebook's MathJax away from dollar signs in names.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+class Displayed:
+    """Gives a result its printout and its notebook view, both from `_tables`."""
+
+    def _tables(self) -> list[Table] | None:
+        """None where there are no numbers to show, as inside a trace."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        tables = self._tables()
+        return as_text(*tables) if tables else f"<{type(self).__name__}, traced or batched>"
+
+    def _repr_html_(self) -> str | None:
+        tables = self._tables()
+        return as_html(*tables) if tables else None
+
+
+def estimates_table(
+    title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None
+) -> Table:
+    """The table of a result's `to_dict()`, with a p-value if there is that column."""
+    half_widths = (np.array(columns["high"]) - columns["low"]) / 4
+    smallest = half_widths[half_widths > 0].min(initial=1)
+    show = functools.partial(number, digits=min(max(4, 1 - math.floor(math.log10(smallest))), 12))
+    cells = {"": columns["name"], "estimate": list(map(show, columns["value"]))}
+    if "se" in columns:
+        cells["se"] = list(map(show, columns["se"]))
+    ends = zip(columns["low"], columns["high"], strict=True)
+    cells[f"{100 * level:.6g}% interval"] = [f"{show(low)} to {show(high)}" for low, high in ends]
+    if "df" in columns:
+        cells["df"] = list(map(degrees, columns["df"]))
+    if "pvalue" in columns:
+        cells["p"] = list(map(probability, columns["pvalue"]))
+    if any(columns["omitted"]):
+        cells["rows omitted"] = list(map(str, columns["omitted"]))
+    notes = []
+    for status in dict.fromkeys(code for code in columns["status"] if code != "ok"):
+        names = [
+            n for n, code in zip(columns["name"], columns["status"], strict=True) if code == status
+        ]
+        notes.append(f"{'; '.join(names)}: {Status[status.upper()].message}.")
+    for row in () if weights is None else np.atleast_2d(weights):
+        notes.append(f"Weights: {', '.join(number(weight, 3) for weight in row)}.")
+    return Table(title, list(cells), list(zip(*cells.values(), strict=True)), notes)

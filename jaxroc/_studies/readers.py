@@ -1,0 +1,285 @@
+"""Multi-reader, multi-case studies."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxroc._arrays import STATIC, Array, divide, is_traced, namespace
+from jaxroc._estimators.auc import auc
+from jaxroc._inference.distributions import f_tail
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.intervals import TestResult
+from jaxroc._inference.status import Status
+from jaxroc._input.labels import named
+from jaxroc._input.parameters import choose
+from jaxroc._input.reads import Layout, read_study
+from jaxroc._pipeline.keywords import JACKKNIFE, with_shared_keywords
+from jaxroc._report.readers import Report
+from jaxroc._report.tables import Displayed, Table
+from jaxroc._studies.anova import Components, Panel, RandomReaders, contrast_part, hillis
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class ReaderStudy(Displayed):
+    """What `reader_study` returns. Random readers generalise to other readers; fixed ones do not.
+
+    Attributes:
+        accuracy: An `Estimate` with an entry for each modality and reader, modalities slowest.
+    """
+
+    accuracy: Estimate
+    _layout: Layout = dataclasses.field(metadata=STATIC)
+    _covariance: str = dataclasses.field(metadata=STATIC)
+
+    @property
+    def _entries(self) -> np.ndarray:
+        return np.array(self._layout.entries)
+
+    @property
+    def _panel(self) -> Panel:
+        return Panel.of(self.accuracy, self._entries)
+
+    def _check(self, readers: str, cases: str, compares: bool = False) -> None:
+        choose("readers", readers, "random", "fixed")
+        choose("cases", cases, "random", "fixed")
+        if readers == cases == "fixed":
+            raise ValueError("With readers and cases both fixed nothing varies. Make one 'random'.")
+        if readers == "random" and len(self._layout.readers) < 2:
+            raise ValueError(
+                f"Reader {self._layout.readers[0]!r} is the only one, and readers='random' needs "
+                "two or more. Use readers='fixed'."
+            )
+        if compares and len(self._layout.modalities) < 2:
+            raise ValueError(
+                f"Modality {self._layout.modalities[0]!r} is the only one, so there is nothing to "
+                "compare. Use modalities()."
+            )
+
+    def _means(
+        self, fit: Estimate, entries: np.ndarray, names: Any, readers: str, cases: str
+    ) -> Estimate:
+        """The mean of each row of entries."""
+        matrix = np.eye(len(fit), dtype=fit._moments.value.dtype)[entries].mean(1)
+        title = f"{self.accuracy._title}, {readers} readers and {cases} cases"
+        fixed = fit._combine(matrix, True, _names=named(names), _scalar=False, _title=title)
+        if readers == "fixed":
+            return fixed
+        panel = Panel.of(fit, entries)
+        within = panel.shared * (cases == "random")
+        return RandomReaders.of(fixed, panel.spread / panel.readers, within, panel.readers - 1)
+
+    def modalities(self, readers: str = "random", cases: str = "random") -> Estimate:
+        """Each modality's mean accuracy, with a variance from that modality's reads alone."""
+        self._check(readers, cases)
+        return self._means(self.accuracy, self._entries, self._layout.modalities, readers, cases)
+
+    def difference(
+        self, readers: str = "random", weights: Any = "equal", cases: str = "random"
+    ) -> Estimate:
+        """Each modality minus each later one; a scalar for two modalities.
+
+        For non-inferiority, test it one-sided against a margin: `.test(-0.05, "greater")`.
+
+        Args:
+            readers: `"random"` or `"fixed"`. For random readers the variance is pooled over all
+                modalities, unless some pairs of them share far more cases than others.
+            weights: For fixed readers: `"equal"`; one for each reader; or `"optimal"`, the
+                non-negative weights with the least variance (Tang et al. 2013, eqs. 6 and 7).
+                The result has them as `weights`.
+            cases: `"random"` or `"fixed"`.
+        """
+        self._check(readers, cases, compares=True)
+        entries, names = self._entries, self._layout.modalities
+        pairs = list(itertools.combinations(range(len(names)), 2))
+        texts = named(f"{names[a]} - {names[b]}" for a, b in pairs)
+        means = self.modalities(readers, cases)
+        labels = {
+            "_names": texts,
+            "_scalar": len(pairs) == 1,
+            "_title": f"Difference in {means._title}",
+        }
+        xp, dtype = namespace(means), means._moments.value.dtype
+        if readers == "random":
+            if not isinstance(weights, str) or weights != "equal":
+                raise ValueError(
+                    "Random readers are weighted equally. For other weights, use readers='fixed'."
+                )
+            panel, identity = self._panel, np.eye(len(names), dtype=dtype)
+            parts = panel.spread / panel.readers, panel.shared * (cases == "random")
+            # Where some modalities share cases and others do not, pairs have unlike variances.
+            overlap = self.accuracy._moments.overlap[..., entries[:, None], entries].mean(-1)
+            alike = xp.ptp(overlap[..., *np.array(pairs).T], axis=-1)[..., None] < 0.25
+            between, within = (
+                xp.where(alike[..., None], contrast_part(part)[..., None, None] * identity, part)
+                for part in parts
+            )
+            df = xp.where(alike, len(names) - 1, 1) * (panel.readers - 1)
+            pooled = RandomReaders.of(means, between, within, df)
+            fit = pooled._combine(
+                np.array([identity[a] - identity[b] for a, b in pairs]), False, **labels
+            )
+            return _at_least(fit, self._failure[..., None])  # The pooled variance uses every entry.
+        identity = np.eye(len(self.accuracy), dtype=dtype)
+        by_reader = [identity[entries[a]] - identity[entries[b]] for a, b in pairs]
+        pools = [self.accuracy.contrast(contrast).pool(weights) for contrast in by_reader]
+        shares = xp.stack([pool.weights for pool in pools], -2)
+        matrix = (shares[..., None] * np.array(by_reader)).sum(-2)
+        fit = self.accuracy._combine(
+            matrix, False, _weights=shares[..., 0, :] if len(pairs) == 1 else shares, **labels
+        )
+        return _at_least(fit, xp.concatenate([pool._moments.status for pool in pools], -1))
+
+    @property
+    def _failure(self) -> Array:
+        status = self.accuracy._moments.status[..., self._entries].max((-2, -1))
+        return status * (status > Status.ZERO_VARIANCE)
+
+    def _unless_failed(self, *numbers: Array) -> list[Array]:
+        return [namespace(self).where(self._failure > 0, np.nan, number)[()] for number in numbers]
+
+    def test(self, readers: str = "random", cases: str = "random") -> TestResult:
+        """Tests that all modalities are equally accurate.
+
+        With random readers it is an F test. `df` is the denominator's; the numerator's is the
+        number of modalities minus one. With fixed readers it is a chi-square test, with that `df`.
+        """
+        self._check(readers, cases, compares=True)
+        panel, tested = self._panel, len(self._layout.modalities) - 1
+        xp, square, within = namespace(self), panel.modality_square(), contrast_part(panel.shared)
+        if readers == "fixed":
+            error = contrast_part(panel.own) + (panel.readers - 1) * within
+            df = xp.full_like(error, np.inf)
+        else:
+            within = panel.readers * within * (cases == "random")
+            error, df = hillis(contrast_part(panel.spread), within, tested * (panel.readers - 1))
+        ratio = divide(square, error, xp.where(square == 0, 0, np.nan))
+        pvalue = f_tail(ratio, xp.full_like(ratio, tested), df)
+        if readers == "fixed":
+            ratio, df = tested * ratio, xp.full_like(df, tested)
+        return TestResult(*self._unless_failed(ratio, pvalue, df))
+
+    @property
+    def components(self) -> Components:
+        """The variance components: `reader`, `reader_modality`, `error`, `cov1`, `cov2`, `cov3`."""
+        self._check("random", "random", compares=True)
+        return Components(*self._unless_failed(*self._panel.components()))
+
+    def standalone(self, readers: str = "random") -> Estimate:
+        """The `standalone=` rater, who is fixed, minus the readers' mean.
+
+        There is an entry for each modality of the readers; it is a scalar if there is one.
+        """
+        layout, identity = self._layout, np.eye(len(self.accuracy))
+        if layout.standalone is None:
+            raise ValueError("No rater is standalone. Name one: reader_study(..., standalone=).")
+        self._check(readers, "random")
+        matrix = np.vstack([identity[own] - identity[self._entries[m]] for own, m in layout.rivals])
+        names = [
+            f"({self.accuracy.names[own]}) - ({layout.modalities[m]}, readers)"
+            for own, m in layout.rivals
+        ]
+        entries = np.arange(len(matrix)).reshape(len(names), -1)
+        gaps = dataclasses.replace(self.accuracy.contrast(matrix), _title=self.accuracy._title)
+        fit = self._means(gaps, entries, names, readers, "random")
+        return dataclasses.replace(
+            fit, _scalar=len(names) == 1, _title=f"Standalone minus readers: {fit._title}"
+        )
+
+    @property
+    def _default(self) -> str:
+        return "random" if len(self._layout.readers) > 1 else "fixed"
+
+    def plot(self, ax: Any = None, level: float = 0.95, readers: str | None = None) -> Any:
+        """A forest plot of readers by modality, with their means. Returns the matplotlib axes."""
+        from jaxroc._report import plots
+
+        readers = readers or self._default
+        each, mean = (
+            np.array([fit.value, *fit.confidence_interval(level)])
+            for fit in (self.accuracy, self.modalities(readers))
+        )
+        series = {
+            name: np.c_[each[:, self._entries[i]], mean[:, i]]
+            for i, name in enumerate(self._layout.modalities)
+        }
+        rows = [*(f"Reader {name}" for name in self._layout.readers), f"Mean, {readers} readers"]
+        lines = {
+            f"Standalone: {self.accuracy.names[i]}": each[0, i] for i in dict(self._layout.rivals)
+        }
+        return plots.forest(
+            ax, rows, series, lines, f"{self.accuracy._title}, with {100 * level:g}% intervals"
+        )
+
+    def _tables(self) -> list[Table] | None:
+        if is_traced(self) or self.accuracy._moments.value.ndim > 1:
+            return None
+        return Report(self, self._default).tables()
+
+
+def _at_least(fit: Estimate, status: Array) -> Estimate:
+    status = namespace(fit, status).maximum(fit._moments.status, status)
+    return dataclasses.replace(fit, _moments=fit._moments._replace(status=status))
+
+
+@with_shared_keywords("by", "num_groups", "visit", "num_visits")
+def reader_study(
+    y_true: Any,
+    y_score: Any,
+    *,
+    reader: Any,
+    modality: Any,
+    case: Any,
+    covariance: str = "delong",
+    estimator: Callable[..., Estimate] = auc,
+    standalone: Any = None,
+    num_readers: int | None = None,
+    num_modalities: int | None = None,
+    num_cases: int | None = None,
+    **shared: Any,
+) -> ReaderStudy:
+    """Compares modalities that several readers rated (Obuchowski-Rockette-Hillis; Tang 2013).
+
+    Give a row for each read, in any order. Every reader must have used every modality, but reads
+    may be missing at random, and readers may see different cases. With `cluster=`, cases are
+    lesions or sites within a patient. Other arguments are as in `auc`.
+
+    Args:
+        y_true: The truth of each read's case.
+        y_score: The rating.
+        reader: Who read it.
+        modality: Under which modality; None if there is only one.
+        case: Which case it was.
+        covariance: `"delong"` or `"jackknife"`. The jackknife of an AUC is in closed form. For
+            other areas it takes one pass over the data for each case.
+        estimator: Any jaxroc estimator with its own keywords bound, such as
+            `functools.partial(jaxroc.partial_auc, fpr=(0, 0.2))`.
+        standalone: The id of one reader that is an algorithm. It is left out of the readers'
+            analysis, and `ReaderStudy.standalone` compares it with them.
+        num_readers: If `reader` is traced, it holds integers below this.
+        num_modalities: The same for `modality`.
+        num_cases: The same for `case`. Default: the number of rows.
+
+    Examples:
+        >>> reads = jaxroc.simulate.Readers(auc=(0.8, 0.9)).sample(jax.random.key(0))
+        >>> ids = {"reader": reads.reader, "modality": reads.modality, "case": reads.case}
+        >>> study = jaxroc.reader_study(reads.y_true, reads.y_score, **ids)
+        >>> len(study.accuracy), study.difference().names
+        (10, ('0 - 1',))
+    """
+    choose("covariance", covariance, "delong", "jackknife")
+    ids = {"reader": reader, "modality": modality, "case": case}
+    bounds = {"num_readers": num_readers, "num_modalities": num_modalities, "num_cases": num_cases}
+    reads = read_study(y_true, y_score, ids, bounds, standalone, shared)
+    jackknife = {JACKKNIFE: True} if covariance == "jackknife" else {}
+    accuracy = estimator(reads.is_case, reads.score, **reads.keywords, **jackknife)
+    if not isinstance(accuracy, Estimate) or len(accuracy) != len(reads.keywords["by"].ids):
+        raise ValueError(
+            "estimator must give an Estimate with one entry for each reader and modality. Pass on "
+            "its keywords, and ask for one point of the curve at a time."
+        )
+    return ReaderStudy(_at_least(accuracy, reads.status), reads.layout, covariance)

@@ -1,0 +1,299 @@
+"""Learning a linear combination of markers, and judging it on held-out clusters."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxroc._arrays import STATIC, Array, divide, epsilon, matmul, namespace, run, sqrt
+from jaxroc._estimators.smooth import Smooth, smoothed
+from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.intervals import tail_area
+from jaxroc._inference.status import Status
+from jaxroc._input.checks import Checker
+from jaxroc._input.columns import Source
+from jaxroc._input.labels import named
+from jaxroc._input.parameters import choose, count
+from jaxroc._input.sample import Sample
+from jaxroc._pipeline.call import read_arguments
+from jaxroc._pipeline.compute import compute
+from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.summary import Auc
+from jaxroc._pipeline.weighting import Optimal, Weighting
+from jaxroc._report.tables import Displayed, Table
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, repr=False, eq=False)
+class Combination(Displayed):
+    """What `fit_combination` returns.
+
+    Attributes:
+        coefficients: In the features' own units, fitted to all rows.
+        intercept: With it, the combined score has mean 0 and standard deviation 1 in those rows.
+        auc: The hard AUC in each held-out fold, averaged: an `Estimate`. It judges the procedure,
+            and its interval leaves out the variation from refitting.
+        fold: Each row's fold; -1 for an unused row.
+        held_out: Each row's score from the fit that did not see its fold.
+        history: The objective before each step, on all rows.
+        names: The features' names.
+    """
+
+    coefficients: Array
+    intercept: Array
+    auc: Estimate
+    fold: Array
+    held_out: Array
+    history: Array
+    names: tuple[str, ...] = dataclasses.field(default=(), metadata=STATIC)
+    _by_name: bool = dataclasses.field(default=False, metadata=STATIC)
+
+    def predict(self, features: Any) -> Array:
+        """The combined score. A table's columns are found by name, if the fit's had names."""
+        if self._by_name and (isinstance(features, dict) or hasattr(features, "columns")):
+            source = Source(features)
+            columns = [source.one(name, "features") for name in self.names]
+        else:
+            columns = Source(None).several(features, "features")[0]
+        if len(columns) != len(self.names):
+            raise ValueError(
+                f"features has {len(columns)} columns, but the fit has {len(self.names)}."
+            )
+        xp = namespace(self, [column.values for column in columns])
+        matrix = xp.stack(
+            [Checker(xp is np, None).numbers(c, self.coefficients.dtype) for c in columns]
+        )
+        return matmul(self.coefficients, matrix) + self.intercept
+
+    def _tables(self) -> list[Table] | None:
+        tables = self.auc._tables()
+        if tables is None:
+            return None
+        rows = [
+            [name, f"{value:.4g}"]
+            for name, value in zip(self.names, self.coefficients, strict=True)
+        ]
+        return [Table("Linear combination", ["", "coefficient"], rows), *tables]
+
+
+class _Settings(NamedTuple):
+    optimizer: Any
+    weighting: Weighting
+    objective: str
+    level: float
+    steps: int
+    folds: int
+
+
+def _optax() -> Any:
+    try:
+        import optax
+    except ImportError as error:
+        raise ImportError("fit_combination needs optax. Install it: pip install optax") from error
+    return optax
+
+
+@functools.cache
+def _default_optimizer() -> Any:
+    return _optax().adam(0.03)
+
+
+def _assign_folds(key: Array, sample: Sample, folds: int) -> Array:
+    """Deals whole clusters into folds, those with cases first, so that each gets both classes."""
+    rows = sample.rows(sample.score[0])
+    controls, cases = rows.counts(sample.weight)[0] > 0
+    # Keyed by position among the clusters in use, so that padding and masked rows change nothing.
+    position = jnp.cumsum(controls | cases).astype(jnp.uint32)
+    noise = jax.vmap(lambda i: jax.random.bits(jax.random.fold_in(key, i), dtype=jnp.uint32))(
+        position
+    )
+    order = jnp.lexsort((noise, jnp.where(cases, controls, 3 - controls)))
+    fold = jnp.zeros_like(order).at[order].set(jnp.arange(order.size) % folds)
+    return jnp.where(
+        rows.used, fold if sample.cluster is None else fold[sample.cluster], -1
+    ).astype(jnp.int32)
+
+
+def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array, Array, Array]:
+    """Coefficients, intercept and history, from the rows in use."""
+    used = sample.cell >= 0
+    share = jnp.where(used, 1 if sample.weight is None else sample.weight, 0).astype(
+        sample.score.dtype
+    )
+    share = divide(share, share.sum())
+    # Moved into [0, 1] first, so that a constant is exactly zero and no square overflows.
+    origin = jnp.where(share > 0, sample.score, sample.score.max(-1, keepdims=True)).min(-1)
+    shifted = jnp.where(share > 0, sample.score - origin[:, None], 0)
+    scale = divide(1, shifted.max(-1))
+    tamed = features = shifted * scale[:, None]
+
+    def moments(rows: Array) -> tuple[Array, Array]:
+        mean = matmul(rows, share)[..., None]
+        return mean, sqrt(matmul((rows - mean) ** 2, share))[..., None]
+
+    for _ in range(3):  # Outliers would put the start at a poor local optimum.
+        mean, spread = moments(tamed)
+        tamed = jnp.clip(features, mean - 3 * spread, mean + 3 * spread)
+    mean, spread = moments(tamed)
+    standard = divide(tamed - mean, spread)
+
+    # Whitened, a score's spread is its coefficients' length. Fixing that at one keeps the
+    # optimizer from shrinking the bandwidth, in effect, by inflating them.
+    variances, axes = jnp.linalg.eigh(matmul(standard * share, standard.T))
+    kept = jnp.where(variances > 100 * epsilon(variances) * variances[-1], variances, 0)
+    whiten, span = matmul(axes * divide(1, sqrt(kept)), axes.T), matmul(axes * (kept > 0), axes.T)
+    white = matmul(whiten, divide(features - mean, spread))
+
+    def unit_length(direction: Array) -> Array:
+        direction = matmul(span, direction)
+        return divide(direction, sqrt((direction**2).sum()))
+
+    def loss(direction: Array) -> Array:
+        scored = dataclasses.replace(sample, score=matmul(unit_length(direction), white)[None])
+        fit = compute(scored, summary, settings.weighting, False, False)[0]
+        gain = (
+            fit.value
+            if settings.objective == "auc"
+            else fit.confidence_interval(settings.level).low
+        )
+        return -gain[0]
+
+    optax = _optax()
+    optimizer = optax.with_extra_args_support(settings.optimizer)
+
+    def step(state: Any, _: None) -> tuple[Any, Array]:
+        direction, inner, best, least = state
+        value, grad = jax.value_and_grad(loss)(direction)
+        change, inner = optimizer.update(
+            grad, inner, direction, value=value, grad=grad, value_fn=loss
+        )
+        best, least = jnp.where(value < least, direction, best), jnp.fmin(value, least)
+        return (optax.apply_updates(direction, change), inner, best, least), -value
+
+    fisher = matmul(whiten, matmul(standard, share * (sample.cell == 1)))
+    start = unit_length(fisher)
+    state = start, optimizer.init(start), start, jnp.array(jnp.inf, start.dtype)
+    (_, _, best, _), history = jax.lax.scan(step, state, length=settings.steps)
+    slopes = divide(matmul(whiten, unit_length(best)), spread[:, 0])
+    centre, size = moments(matmul(slopes, features))
+    coefficients = divide(slopes * scale, size)
+    return coefficients, -divide(centre, size)[0] - matmul(coefficients, origin), history
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _cross_fit(settings: _Settings, sample: Sample, summary: Smooth, key: Array) -> Combination:
+    given = sample.cell
+    incomplete = jnp.isnan(sample.score).any(0)
+    cell = jnp.where(incomplete, -1, given)
+    features = jnp.where(cell >= 0, sample.score, 0)
+    clean = dataclasses.replace(sample, score=features, cell=cell, missing="none")
+    fold = _assign_folds(key, clean, settings.folds)
+
+    def without(left_out: Array) -> tuple[Array, Array, Array]:
+        rest = dataclasses.replace(clean, cell=jnp.where(fold == left_out, -1, cell))
+        return _train(rest, summary, settings)
+
+    coefficients, intercept, history = jax.vmap(without)(jnp.arange(settings.folds + 1))
+    held_out = jnp.where(
+        fold >= 0, (coefficients[fold] * features.T).sum(-1) + intercept[fold], jnp.nan
+    )
+    # Scores from different fits are not compared: that would bias the AUC downwards.
+    by_fold = jnp.where(given >= 0, given + 2 * jnp.maximum(fold, 0), -1)
+    judged = dataclasses.replace(
+        sample, score=held_out[None], cell=by_fold, groups=settings.folds, masked=True
+    )
+    area = compute(judged, Auc(), settings.weighting, False, False)[0]
+    good = (area._moments.status < Status.UNDEFINED).all()
+    final = (jnp.where(good, part[-1], jnp.nan) for part in (coefficients, intercept))
+    return Combination(next(final), next(final), area, fold, held_out, history[-1])
+
+
+@with_shared_keywords("by", "num_groups", "direction")
+def fit_combination(
+    y_true: Any,
+    features: Any,
+    *,
+    optimizer: Any = None,
+    key: Array | None = None,
+    objective: str = "auc",
+    level: float = 0.95,
+    bandwidth: float = 0.2,
+    kernel: str = "laplace",
+    fpr: Any = None,
+    steps: int = 200,
+    folds: int = 5,
+    **shared: Any,
+) -> Combination:
+    """Learns a linear combination of markers that maximises `smooth_auc`, or its lower bound.
+
+    The search starts at Fisher's discriminant, with outliers clipped, and keeps its best
+    step. Neither the features' units nor the coefficients' size affects the objective. Other
+    arguments are as in `auc`; a row with a missing feature is left out whole.
+
+    Args:
+        y_true: The truth of each row.
+        features: A matrix, a table, or column names.
+        optimizer: Any optax optimizer. Default: Adam at 0.03. Each new one compiles the loop anew.
+        key: Deals the clusters into folds. Default: `jax.random.key(0)`.
+        objective: `"auc"`, or `"lower_bound"`: the lower end of the interval at `level`.
+        level: For `"lower_bound"`.
+        bandwidth: In standard deviations of the combined score.
+        kernel: As in `smooth_auc`.
+        fpr: A range, to train on that partial area. The AUC reported is still the whole one.
+        steps: Steps of the optimizer.
+        folds: Folds for the cross-fitted AUC. They never split a cluster.
+
+    Examples:
+        >>> draw = jaxroc.simulate.Clustered(auc=[0.7, 0.8]).sample(jax.random.key(0))
+        >>> fit = jaxroc.fit_combination(draw.y_true, draw.y_score, cluster=draw.cluster, steps=20)
+        >>> fit.coefficients.shape, fit.predict(draw.y_score).shape
+        ((2,), (200,))
+    """
+    choose("objective", objective, "auc", "lower_bound")
+    tail_area(level)
+    summary = smoothed(bandwidth, kernel, fpr, None, "mean")[0]
+    sample, labels, weighting = read_arguments(
+        y_true, features, shared, parameters=(summary, key), needs="distances"
+    )
+    if isinstance(weighting, Optimal) and weighting.contrast is not None:
+        raise ValueError("The combination is one marker, so Optimal(contrast=) does not apply.")
+    optimizer = _default_optimizer() if optimizer is None else optimizer
+    settings = _Settings(
+        optimizer, weighting, objective, level, count("steps", steps), count("folds", folds, 2)
+    )
+
+    def train(sample: Sample, summary: Smooth) -> Combination:
+        return _cross_fit(settings, sample, summary, jax.random.key(0) if key is None else key)
+
+    fit = run(train, sample, summary)
+    if labels.host and (fit.auc._moments.status >= Status.FEW_CLUSTERS).any():
+        raise ValueError(
+            f"Each of the {folds} folds needs two clusters with a case and two with a control, and "
+            "there are too few of one class. Check y_true, or use fewer folds."
+        )
+    omitted = fit.auc._moments.omitted.sum(-1, keepdims=True)
+    area = dataclasses.replace(
+        fit.auc, _names=named(range(folds)), _clusters=labels.clusters
+    ).pool()
+    title = f"Cross-fitted AUC, {folds} folds"
+    area = dataclasses.replace(
+        area,
+        _moments=area._moments._replace(omitted=omitted),
+        _names=named(["combination"]),
+        _title=title,
+        _weights=None,
+    )
+    rows = slice(labels.rows)
+    return Combination(
+        fit.coefficients,
+        fit.intercept[()],
+        area,
+        fit.fold[rows],
+        fit.held_out[rows],
+        fit.history,
+        labels.markers,
+        labels.named,
+    )

@@ -1,0 +1,14 @@
+from ._clustered import Clustered as Clustered
+from ._clustered import Longitudinal as Longitudinal
+from ._clustered import Missing as Missing
+from ._clustered import RepeatedMeasures as RepeatedMeasures
+from ._design import Draw as Draw
+from ._power import Power as Power
+from ._power import SampleSize as SampleSize
+from ._power import power as power
+from ._power import sample_size as sample_size
+from ._readers import FixedReaders as FixedReaders
+from ._readers import Readers as Readers
+from ._run import replicate as replicate
+from ._sweep import sweep as sweep
+from ._table import SweepTable as SweepTable
