@@ -29,7 +29,7 @@ def float64() -> Iterator[None]:
         yield
 
 
-def run(function: Callable[..., T], *args: Any) -> T:
+def run_jax(function: Callable[..., T], *args: Any) -> T:
     """Calls a JAX function. Arguments that are all on the host get float64 NumPy results."""
     if namespace(args) is jnp:
         return function(*args)
@@ -98,7 +98,7 @@ def rounding(share: Array) -> float:
 STATIC = {"static": True}  # Marks a dataclass field as part of a pytree's structure, not a leaf.
 
 
-def each(function: Callable, *arguments: Any) -> Any:
+def map_together(function: Callable, *arguments: Any) -> Any:
     """`vmap`, without the copies that XLA makes for an axis of length one."""
     if len(jax.tree.leaves(arguments)[0]) > 1:
         return jax.vmap(function)(*arguments)
@@ -106,10 +106,10 @@ def each(function: Callable, *arguments: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[None], result)
 
 
-def in_turn(function: Callable, argument: Any) -> Any:
-    """As `each`, but one at a time, to save memory."""
+def map_in_turn(function: Callable, argument: Any) -> Any:
+    """As `map_together`, but one at a time, to save memory."""
     many = len(jax.tree.leaves(argument)[0]) > 1
-    return jax.lax.map(function, argument) if many else each(function, argument)
+    return jax.lax.map(function, argument) if many else map_together(function, argument)
 
 
 @jax.custom_batching.custom_vmap

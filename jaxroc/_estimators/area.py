@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import STATIC, Array, anywhere
-from jaxroc._kernel.rows import Placed, Rows, UntiedRows
+from jaxroc._kernel.rows import Placements, Rows, UntiedRows
 from jaxroc._pipeline.summary import Summary
 
 
-class Average(NamedTuple):
+class SpanMean(NamedTuple):
     """The mean of W over an interval, and its derivatives in the interval's two ends."""
 
     mean: Array
@@ -28,13 +28,13 @@ class WeightedArea(Summary):
 
     swapped: bool = dataclasses.field(metadata=STATIC)
 
-    def average(self, start: Array, end: Array) -> Average:
+    def average(self, start: Array, end: Array) -> SpanMean:
         raise NotImplementedError
 
     def classes(self) -> tuple[int, ...]:
         return (0, 1) if self.swapped else (1, 0)
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         if isinstance(rows, UntiedRows):
             return self._place(rows, weight)
         return jax.lax.cond(
@@ -43,7 +43,7 @@ class WeightedArea(Summary):
             lambda: self._place(UntiedRows(**vars(rows)), weight),
         )
 
-    def _place(self, rows: Rows, weight: Array | None) -> Placed:
+    def _place(self, rows: Rows, weight: Array | None) -> Placements:
         start, end, totals = rows.spans(weight)
         mean, by_start, by_end = self.average(start, end)
         # A control moves both ends for the cases below it, and one end for those tied with it.
@@ -51,4 +51,6 @@ class WeightedArea(Summary):
         subject = rows.is_case != self.swapped
         moves = jnp.where(subject & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
         other = rows.across_spans(moves * by_start, moves * by_end)
-        return Placed(jnp.where(subject, 1 - mean, other), totals.at[:, self.classes()[0]].set(1))
+        return Placements(
+            jnp.where(subject, 1 - mean, other), totals.at[:, self.classes()[0]].set(1)
+        )

@@ -13,13 +13,13 @@ from jaxroc._arrays import (
     Array,
     diagonal,
     divide,
-    each,
     epsilon,
     is_traced,
+    map_together,
     matmul,
     namespace,
     outer,
-    run,
+    run_jax,
     sqrt,
 )
 from jaxroc._estimators.points import AtRate, rates
@@ -27,7 +27,7 @@ from jaxroc._inference.distributions import t_quantile, t_tail
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import tail_area
 from jaxroc._inference.status import Status
-from jaxroc._input.labels import Labels, find
+from jaxroc._input.labels import Labels, find_entries
 from jaxroc._input.parameters import numbers, require
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Rows
@@ -68,7 +68,7 @@ def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array
     def one(rows: Rows, weight: Array | None) -> tuple[Array, Array, Array]:
         def at_or_above(own: bool) -> Array:
             strict, loose = rows.concordant(weight, 0.0, own), rows.concordant(weight, 1.0, own)
-            total = rows.spread(strict.unit)
+            total = rows.per_row(strict.divisor)
             return divide(jnp.where(rows.is_case, total - strict.sums, loose.sums), total)
 
         same, other = at_or_above(True), at_or_above(False)
@@ -77,7 +77,7 @@ def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array
         return ranked, rows.ranking.starts, rows.clusters_with_class(weight)[:, 0]
 
     weighted = weigh(sample, Auc(), weighting)
-    return each(one, weighted.rows, weighted.weight)
+    return map_together(one, weighted.rows, weighted.weight)
 
 
 @jax.jit
@@ -108,7 +108,7 @@ def _simultaneous_level(cov: Array, level: Array) -> Array:
 def _simultaneous(points: Estimate, level: float) -> tuple[Array, Array]:
     """Limits for increasing FPRs."""
     xp, value = namespace(points), points.value
-    level = run(_simultaneous_level, points._moments.cov, level)
+    level = run_jax(_simultaneous_level, points._moments.cov, level)
     low, high = points.confidence_interval(level)
     # So far into the tails, the logit stops short of 0 and 1 when one or two cases decide a point.
     # The arcsine scale does not, so take the wider of the two.
@@ -154,7 +154,11 @@ class RocCurve(Displayed):
     names = property(lambda self: self.auc.names, doc="A label for each curve.")
 
     def __getitem__(self, key: int | str) -> "RocCurve":
-        at = find(self.auc._names, key) if isinstance(key, str) else [range(len(self.auc))[key]]
+        at = (
+            find_entries(self.auc._names, key)
+            if isinstance(key, str)
+            else [range(len(self.auc))[key]]
+        )
         curves, entries = (tuple(part[i] for i in at) for part in (self._curves, self._entries))
         return dataclasses.replace(self, auc=self.auc[key], _curves=curves, _entries=entries)
 
@@ -178,7 +182,7 @@ class RocCurve(Displayed):
         grid = rates("fpr", fpr)[0].reshape(-1)
         require(grid[1:] > grid[:-1], "The points in fpr must be in increasing order.")
         at_points = partial(compute, weighting=self._weighting, points=True, check=False)
-        fit = run(at_points, self._sample, AtRate(grid, False))[0]
+        fit = run_jax(at_points, self._sample, AtRate(grid, False))[0]
         limits = []
         for entry in self._entries:
             one = fit._take(range(entry * len(grid), (entry + 1) * len(grid)), False)
@@ -260,7 +264,7 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         cell = namespace(sample).where(sample.weight > 0, sample.cell, -1)
         sample = dataclasses.replace(sample, cell=cell, masked=True)
     area = fit_summary(Auc(), "AUC", sample, labels, weighting)
-    ranked, starts, controls = run(partial(_vertices, weighting), sample)
+    ranked, starts, controls = run_jax(partial(_vertices, weighting), sample)
     curves = []
     for entry in range(len(area)):
         group, marker = divmod(entry, len(labels.markers))

@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxroc._arrays import Array, divide, run
+from jaxroc._arrays import Array, divide, run_jax
 from jaxroc._input.parameters import numbers, require
 from jaxroc._pipeline.optimal_shares import Blocks, optimal_shares
-from jaxroc._pipeline.placement_model import Model
+from jaxroc._pipeline.placement_model import PlacementModel
 
 
 class Efficiency(NamedTuple):
@@ -120,12 +120,12 @@ def relative_efficiency(
     ]
     rho = (np.stack(correlations) - rho_between) / (1 - rho_between)
     variance: Array = np.array([[1.0], [case_variance]])
-    model = Model(variance, rho[:2], rho[2])
-    a, b, c = blocks = run(Model.blocks, model, counts)
+    model = PlacementModel(variance, rho[:2], rho[2])
+    a, b, c = blocks = run_jax(PlacementModel.blocks, model, counts)
     require(
         ((a > 0) | (m0 == 0)) & ((c > 0) | (m1 == 0)) & ((a * c > b * b) | (m0 * m1 == 0)),
         "These correlations are not positive definite for every kind of cluster. Lower rho_cross, "
         "or raise rho_control and rho_case.",
     )
-    ratios = run(lambda *args: _compiled_ratios(*args, cases is None), blocks, counts, kinds[2])
+    ratios = run_jax(lambda *args: _compiled_ratios(*args, cases is None), blocks, counts, kinds[2])
     return Efficiency(*(ratio[()] for ratio in ratios))

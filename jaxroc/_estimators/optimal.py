@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import Array, divide, namespace, run
+from jaxroc._arrays import Array, divide, namespace, run_jax
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import Labels
@@ -57,7 +57,7 @@ def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate
     def mean_one(rows: Any, weight: Array, good: Array) -> Array:
         scale = divide(rows.totals(rows.used.astype(weight.dtype)), rows.totals(weight))
         return jnp.where(
-            rows.used, weight * rows.spread(jnp.where(good[:, None], scale, jnp.nan)), 0
+            rows.used, weight * rows.per_row(jnp.where(good[:, None], scale, jnp.nan)), 0
         )
 
     weights = jax.vmap(mean_one)(weighted.rows, weighted.weight, good.reshape(sample.groups, -1).T)
@@ -82,7 +82,7 @@ def optimal_weights(y_true: Any, y_score: Any, **shared: Any) -> OptimalWeights:
         ((8,), True)
     """
     sample, labels, optimal = _read_optimal(y_true, y_score, shared)
-    (weights, *numbers), check = run(partial(_examine, optimal), sample)
+    (weights, *numbers), check = run_jax(partial(_examine, optimal), sample)
     labelled(check, labels, "")  # Refuses one class.
     weights = weights[: labels.rows, 0] if labels.single else weights[: labels.rows]
     weights = namespace(weights).array(weights)
@@ -104,5 +104,5 @@ def weighting_check(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
         True
     """
     sample, labels, optimal = _read_optimal(y_true, y_score, shared)
-    check = run(partial(_examine, optimal), sample)[1]
+    check = run_jax(partial(_examine, optimal), sample)[1]
     return labelled(check, labels, "AUC, optimal minus unit weights")

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
-from jaxroc._estimators.area import Average, WeightedArea
+from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
 from jaxroc._input.parameters import choose, numbers, require
@@ -36,28 +36,28 @@ class _Partial(WeightedArea):
     def valid(self) -> Array:
         return (self.low >= 0) & (self.low < self.high) & (self.high <= 1)
 
-    def reach(self) -> Array:
+    def share_in_range(self) -> Array:
         return self.high
 
     def scale(self) -> Scale:
         return _area_scale(self.low, self.high, self.units)
 
-    def average(self, start: Array, end: Array) -> Average:
+    def average(self, start: Array, end: Array) -> SpanMean:
         low, high, near = self.low, self.high, rounding(start)
         length = jnp.where(self.valid(), high - low, 1)
         first, last = (jnp.where(u < low, low, jnp.where(u > high, high, u)) for u in (start, end))
         # On an end of the range, but for rounding, the derivative is that of a central difference.
         outer, inner = ((start > low - x) & (start < high + x) for x in (near, -near))
         half = (outer.astype(start.dtype) + inner) * (0.25 / length)
-        point = Average((first - low) / length, half, half)
+        point = SpanMean((first - low) / length, half, half)
         if start is end:
             return point
         width, middle = end - start, (first + last) / 2
         inside, beyond = divide(last - first, width), jnp.where(start > high, width, end - last)
         mean = inside * (middle - low) / length + divide(jnp.where(end > high, beyond, 0), width)
         slope = divide(inside, width * length)
-        run = Average(mean, slope * (end - middle), slope * (middle - start))
-        return Average(*(jnp.where(width > 0, *pair) for pair in zip(run, point, strict=True)))
+        segment = SpanMean(mean, slope * (end - middle), slope * (middle - start))
+        return SpanMean(*(jnp.where(width > 0, *pair) for pair in zip(segment, point, strict=True)))
 
 
 def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:

@@ -12,7 +12,7 @@ from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
 from jaxroc._input.parameters import numbers, require
-from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._kernel.xla import ordered_key
 from jaxroc._pipeline.call import fit_summary, read_arguments
 from jaxroc._pipeline.keywords import with_shared_keywords
@@ -36,7 +36,7 @@ class AtRate(Summary):
     def valid(self) -> Array:
         return (self.rate > 0) & (self.rate < 1)
 
-    def reach(self) -> Array:
+    def share_in_range(self) -> Array:
         return self.rate
 
     def scale(self) -> Scale:
@@ -50,15 +50,15 @@ class AtRate(Summary):
             "The jackknife is inconsistent for one point of the ROC curve. Use covariance='delong'."
         )
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         subject, other = self.classes()
         rate = jnp.where(self.valid(), self.rate, 0.5)
         start, end, totals = rows.spans(weight)
         ones = jnp.ones_like(totals)
 
         def curve(rates: Array) -> Array:
-            shares = _share_before(rows.spread(jnp.stack([rates, rates], 1)), start, end)
-            return rows.centre(Placed(shares, ones), weight)[2][:, subject]
+            shares = _share_before(rows.per_row(jnp.stack([rates, rates], 1)), start, end)
+            return rows.centre(Placements(shares, ones), weight).mean[:, subject]
 
         # The controls act through the curve's slope. It is a difference quotient on the rank scale,
         # over Hall and Sheather's window, laid out in probits to offset the curvature.
@@ -67,10 +67,10 @@ class AtRate(Summary):
         half = jnp.cbrt(1.5 * 1.96**2 / (clusters * jax.scipy.stats.norm.pdf(z) * (2 * z * z + 1)))
         low, high = ndtr(z - half), ndtr(z + half)
         slope = divide(curve(high) - curve(low), high - low)
-        moved = rows.spread(jnp.stack([slope, slope], 1)) * _share_before(
+        moved = rows.per_row(jnp.stack([slope, slope], 1)) * _share_before(
             rate, *rows.spans(weight, own=True)[:2]
         )
-        return Placed(
+        return Placements(
             jnp.where(rows.is_case != self.swapped, _share_before(rate, start, end), -moved), ones
         )
 
@@ -95,10 +95,12 @@ class _AtThreshold(Summary):
     def for_marker(self, marker: Array) -> Summary:
         return dataclasses.replace(self, threshold=self.threshold[marker])
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         positive = ordered_key(rows.score) >= ordered_key(self.threshold)
         right = (rows.is_case != self.swapped) & (positive != self.swapped)
-        return Placed(right.astype(rows.score.dtype), jnp.ones((rows.groups, 2), rows.score.dtype))
+        return Placements(
+            right.astype(rows.score.dtype), jnp.ones((rows.groups, 2), rows.score.dtype)
+        )
 
 
 def describe_points(label: str, values: Array) -> list[str] | None:

@@ -13,7 +13,7 @@ from jaxroc._estimators.partial_auc import partial_area
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
 from jaxroc._input.parameters import choose, numbers, require
-from jaxroc._kernel.rows import Placed, Rows, UntiedRows
+from jaxroc._kernel.rows import Placements, Rows, UntiedRows
 from jaxroc._pipeline.call import fit_summary, read_arguments
 from jaxroc._pipeline.keywords import with_shared_keywords
 from jaxroc._pipeline.summary import Auc, Summary
@@ -50,7 +50,7 @@ def _scan(decay: Array, values: Array, reverse: bool) -> Array:
     )
 
 
-def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -> Placed:
+def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -> Placements:
     """A step, minus exp(-gap/h)/2 for each row on one side, plus that for each on the other."""
     ranking = rows.ranking
     steps = dataclasses.replace(rows, ranking=ranking.untied()).concordant(weight)
@@ -67,12 +67,12 @@ def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -
         )
 
     tails = jnp.where(is_case, above_minus_below(~is_case), -above_minus_below(is_case))
-    return Placed(steps.sums + ranking.unsort(tails) / 2, steps.unit)
+    return Placements(steps.sums + ranking.unsort(tails) / 2, steps.divisor)
 
 
 def _all_pairs(
     rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: str
-) -> Placed:
+) -> Placements:
     """A block of rows at a time, recomputed in the backward pass, so that memory stays linear."""
     mass = jnp.ones_like(score) if weight is None else weight
 
@@ -83,7 +83,7 @@ def _all_pairs(
         return jnp.where(rows.cell == cell ^ 1, mass * height, 0).sum()
 
     block = max(1, min(score.size, _PAIRS_AT_ONCE // score.size))
-    return Placed(
+    return Placements(
         lax.map(against_all, (score, rows.cell), batch_size=block), rows.totals(mass)[:, ::-1]
     )
 
@@ -95,7 +95,7 @@ class _SmoothRows(UntiedRows):
     bandwidth: Array
     kernel: str
 
-    def concordant(self, weight: Array | None, tie: float = 0.5, own: bool = False) -> Placed:
+    def concordant(self, weight: Array | None, tie: float = 0.5, own: bool = False) -> Placements:
         rows = Rows(self.score, self.cell, self.cluster, self.ranking, self.groups, self.clusters)
         score = jnp.where(self.used, self.score, 0)
         if self.kernel == "laplace":
@@ -110,7 +110,7 @@ class Smooth(Summary):
     bandwidth: Array  # one for each marker
     kernel: str = dataclasses.field(metadata=STATIC)
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         bandwidth = jnp.where(self.valid(), self.bandwidth, 1)
         return self.area.place(
             _SmoothRows(**vars(rows), bandwidth=bandwidth, kernel=self.kernel), weight
@@ -122,8 +122,8 @@ class Smooth(Summary):
     def scale(self) -> Scale:
         return self.area.scale()
 
-    def reach(self) -> Array:
-        return self.area.reach()
+    def share_in_range(self) -> Array:
+        return self.area.share_in_range()
 
     def classes(self) -> tuple[int, ...]:
         return self.area.classes()
@@ -194,7 +194,7 @@ def smooth_auc(
         raise ValueError(
             f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker."
         )
-    each = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
+    widths = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
     return fit_summary(
-        dataclasses.replace(summary, bandwidth=each), title, sample, labels, weighting
+        dataclasses.replace(summary, bandwidth=widths), title, sample, labels, weighting
     )

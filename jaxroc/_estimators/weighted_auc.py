@@ -9,8 +9,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, divide, epsilon, is_traced, run
-from jaxroc._estimators.area import Average, WeightedArea
+from jaxroc._arrays import STATIC, Array, divide, epsilon, is_traced, run_jax
+from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
 from jaxroc._input.functions import current
@@ -49,17 +49,17 @@ class _ByDistribution(WeightedArea):
             & (jnp.diff(heights) > -1e-5).all()
         )
 
-    def reach(self) -> Array:
+    def share_in_range(self) -> Array:
         return jnp.minimum(1, 2 * self.scale().null)
 
     def scale(self) -> Scale:
         return Scale(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
 
-    def average(self, start: Array, end: Array) -> Average:
+    def average(self, start: Array, end: Array) -> SpanMean:
         middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)
         density = jax.jvp(self._at, (middle,), (jnp.ones_like(middle),))[1]
         if start is end:
-            return Average(self._at(start), density / 2, density / 2)
+            return SpanMean(self._at(start), density / 2, density / 2)
         grid, integral = self._table(start.dtype)
         steps, width = grid.size - 1, end - start
         first, last = jnp.ceil(start * steps).astype(int), jnp.floor(end * steps).astype(int)
@@ -73,7 +73,7 @@ class _ByDistribution(WeightedArea):
         # A narrow interval takes the density, since a difference quotient would be all rounding.
         wide = jnp.where(width > epsilon(width) ** 0.4, width, 0)
         halves = (divide(rise, wide, density / 2) for rise in (mean - at_start, at_end - mean))
-        return Average(mean, *halves)
+        return SpanMean(mean, *halves)
 
 
 def _holds_tracers(cdf: Any) -> bool:
@@ -95,7 +95,7 @@ def _tabulate(cdf: Callable[[Array], Array]) -> tuple[Array, Array]:
 
 
 def _check_distribution(cdf: Callable[[Array], Array]) -> None:
-    heights, density = run(partial(_tabulate, cdf))
+    heights, density = run_jax(partial(_tabulate, cdf))
     rises = np.diff(heights)
     if not (abs(heights[0]) < 1e-6 and abs(heights[-1] - 1) < 1e-6 and (rises > -1e-7).all()):
         raise ValueError(

@@ -20,7 +20,7 @@ from jaxroc._arrays import (
     namespace,
     outer,
     over_batch,
-    run,
+    run_jax,
     sqrt,
 )
 from jaxroc._inference.influence import Influence
@@ -36,7 +36,7 @@ from jaxroc._inference.joint import joint_test
 from jaxroc._inference.moments import Moments, Scale
 from jaxroc._inference.pooling import least_variance_weights
 from jaxroc._inference.status import Status
-from jaxroc._input.labels import Clusters, Name, describe_contrast, find, named
+from jaxroc._input.labels import Clusters, Name, describe_contrast, find_entries, named
 from jaxroc._input.parameters import choose
 from jaxroc._report.tables import Displayed, Table, estimates_table
 
@@ -274,7 +274,9 @@ class Estimate(Displayed):
             return jnp.where(good, result, 0), jacobian, null, spoiled | ~good
 
         arguments = self._moments.value, self._scale.null, self._moments.status >= Status.UNDEFINED
-        value, jacobian, null, failed = run(over_batch(expand, arguments[0].ndim - 1), *arguments)
+        value, jacobian, null, failed = run_jax(
+            over_batch(expand, arguments[0].ndim - 1), *arguments
+        )
         scalar = shapes[0] == ()
         names = named(["function"] if scalar else [f"function {i}" for i in range(value.shape[-1])])
         scale = Scale(0 * value, 0 * value, null)
@@ -299,7 +301,7 @@ class Estimate(Displayed):
             shares = xp.ones_like(value)
             if weights == "optimal":
                 solve = over_batch(least_variance_weights, value.ndim - 1)
-                shares, good = run(solve, xp.where(known, cov, 0))
+                shares, good = run_jax(solve, xp.where(known, cov, 0))
         else:
             shares = self._coefficients(weights, "weights", 1) + xp.zeros_like(value)
             good, trouble = (shares >= 0).all(-1) & (shares.sum(-1) > 0), Status.BAD_PARAMETER
@@ -363,7 +365,9 @@ class Estimate(Displayed):
             if isinstance(one, bool | np.bool_):
                 raise TypeError("Select entries by position or name, not by a mask.")
             return (
-                find(self._names, one) if isinstance(one, str) else [positions[operator.index(one)]]
+                find_entries(self._names, one)
+                if isinstance(one, str)
+                else [positions[operator.index(one)]]
             )
 
         if isinstance(key, list | np.ndarray):

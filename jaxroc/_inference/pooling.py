@@ -1,9 +1,17 @@
 """Weights for a mean of entries."""
 
+from typing import NamedTuple
+
 import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import Array, diagonal, divide, epsilon, matmul
+
+
+class _Pivoting(NamedTuple):
+    free: Array  # the entries whose weights may be positive
+    found: Array
+    steps: Array
 
 
 @jax.jit
@@ -27,13 +35,13 @@ def least_variance_weights(cov: Array) -> tuple[Array, Array]:
 
     fixed = jax.lax.stop_gradient(cov)
 
-    def pivot(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        free, _, steps = state
+    def pivot(state: _Pivoting) -> _Pivoting:
+        free = state.free
         weights = solve(fixed, free)
         wrong = jnp.where(free, weights < 0, matmul(fixed, weights) < 1 - epsilon(cov) ** 0.5)
-        return free ^ (wrong & (jnp.cumsum(wrong) == 1)), ~wrong.any(), steps + 1
+        return _Pivoting(free ^ (wrong & (jnp.cumsum(wrong) == 1)), ~wrong.any(), state.steps + 1)
 
-    start = (jnp.ones(size, bool), jnp.array(False), jnp.array(0))
-    free, found, _ = jax.lax.while_loop(lambda s: ~s[1] & (s[2] < 50 * size), pivot, start)
+    start = _Pivoting(jnp.ones(size, bool), jnp.array(False), jnp.array(0))
+    free, found, _ = jax.lax.while_loop(lambda s: ~s.found & (s.steps < 50 * size), pivot, start)
     weights = solve(cov, free)
     return weights / weights.sum(), found

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
-from jaxroc._arrays import Array, over_batch, run
+from jaxroc._arrays import Array, over_batch, run_jax
 from jaxroc._inference.covariance import covariance
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import ClusterInfluence
@@ -39,7 +39,7 @@ def stack(fits: Iterable[Estimate]) -> Estimate:
             "of rows. Give each the same rows and cluster=, with where= to leave rows out."
         )
     bare = [Estimate(fit._moments, fit._scale, fit._source, fit._jacobian) for fit in fits]
-    joined = run(over_batch(_join, fits[0]._moments.value.ndim - 1), bare)
+    joined = run_jax(over_batch(_join, fits[0]._moments.value.ndim - 1), bare)
     titles = list(dict.fromkeys(fit._title for fit in fits))
     names = [name for fit in fits for name in fit._names]
     if len({name.text for name in names}) < len(names):

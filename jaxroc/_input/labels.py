@@ -25,7 +25,7 @@ def named(texts: Iterable[Any]) -> tuple[Name, ...]:
     return tuple(Name(str(text)) for text in texts)
 
 
-def find(names: Sequence[Name], key: str) -> list[int]:
+def find_entries(names: Sequence[Name], key: str) -> list[int]:
     """The entry of that name, or else all the entries of that marker or group."""
     found = [i for i, name in enumerate(names) if name.text == key]
     found = found or [i for i, name in enumerate(names) if key in name.keys]

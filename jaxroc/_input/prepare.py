@@ -26,18 +26,18 @@ def on_host(scores: Sequence[Column], others: Sequence[Column | None]) -> bool:
 
 
 def _signs(direction: Any, markers: int) -> tuple[int, ...]:
-    each = (
+    directions = (
         list(direction)
         if isinstance(direction, list | tuple | np.ndarray)
         else [direction] * markers
     )
-    if len(each) != markers:
+    if len(directions) != markers:
         raise ValueError(
-            f"direction has {len(each)} items for {markers} markers. Give one, or one each."
+            f"direction has {len(directions)} items for {markers} markers. Give one, or one each."
         )
-    for one in each:
+    for one in directions:
         choose("direction", one, "higher", "lower")
-    return tuple(1 if one == "higher" else -1 for one in each)
+    return tuple(1 if one == "higher" else -1 for one in directions)
 
 
 def group_name(column: Column, value: Any) -> Name:

@@ -64,13 +64,13 @@ def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple
 
 @partial(jax.custom_jvp, nondiff_argnums=(5,))
 def tally(
-    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, clusters: int
+    cell: Array, cluster: Array, values: Array, divisor: Array, weight: Array, clusters: int
 ) -> Tally:
-    """The weighted mean in each cell of `values / unit[cell]`, and each cluster's influence on it.
+    """Each cell's weighted mean of `values / divisor[cell]`, and each cluster's influence on it.
 
     An empty `cluster` makes each row a cluster, and an empty `weight` stands for ones.
     """
-    arguments = cell, cluster, values, unit, weight
+    arguments = cell, cluster, values, divisor, weight
     return _dispatch(native.tally, xla.tally, *arguments, clusters=clusters)
 
 

@@ -63,16 +63,16 @@ def sums(ranking: Ranking, weight: Array, *, tie: float, own: bool) -> tuple[Arr
 
 
 def tally(
-    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int
+    cell: Array, cluster: Array, values: Array, divisor: Array, weight: Array, *, clusters: int
 ) -> Tally:
-    cells = unit.size
+    cells = divisor.size
     results = (
         ShapeDtypeStruct((cells * clusters,), values.dtype),
         ShapeDtypeStruct((cells * clusters,), jnp.int32),
         ShapeDtypeStruct((2 * cells,), values.dtype),
     )
     call = jax.ffi.ffi_call("jaxroc_tally", results, vmap_method="broadcast_all")
-    terms, counts, moments = call(cell, cluster, values, unit, weight)
+    terms, counts, moments = call(cell, cluster, values, divisor, weight)
     return Tally(
         terms.reshape(cells, -1), counts.reshape(cells, -1), moments[:cells], moments[cells:]
     )

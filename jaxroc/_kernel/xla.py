@@ -52,6 +52,12 @@ class Tally(NamedTuple):
     variance: Array  # (cells,)
 
 
+class Centred(NamedTuple):
+    share: Array  # (n,) each row's share of its cell's weight
+    deviation: Array  # (n,) from its cell's mean
+    mean: Array  # one for each cell
+
+
 def ordered_key(score: Array) -> Array:
     """Integers that order as the scores do. Comparing floats would flush denormals to zero."""
     bits = lax.bitcast_convert_type(score, jnp.int64 if score.dtype.itemsize == 8 else jnp.int32)
@@ -136,29 +142,30 @@ def cell_entries(table: Array, cell: Array) -> Array:
     return table.at[cell].get(mode="clip", wrap_negative_indices=False)
 
 
-def centre(cell: Array, values: Array, unit: Array, weight: Array) -> tuple[Array, ...]:
-    """Each row's share of its cell's weight and deviation from its cell's mean; and the means."""
-    used = (cell >= 0) & (cell < unit.size)
+def centre(cell: Array, values: Array, divisor: Array, weight: Array) -> Centred:
+    """`values / divisor[cell]`, about its weighted mean in each cell."""
+    used = (cell >= 0) & (cell < divisor.size)
     weight = jnp.where(used, weight if weight.size else 1, 0).astype(values.dtype)
-    values = divide(jnp.where(used, values, 0), cell_entries(unit, cell))
+    values = divide(jnp.where(used, values, 0), cell_entries(divisor, cell))
     # Summed alike above and below, so that the mean of ones is exactly one.
-    total = cell_totals(weight, cell, unit.size)
-    mean = divide(cell_totals(weight * values, cell, unit.size), total)
-    return divide(weight, cell_entries(total, cell)), values - cell_entries(mean, cell), mean
+    total = cell_totals(weight, cell, divisor.size)
+    mean = divide(cell_totals(weight * values, cell, divisor.size), total)
+    share = divide(weight, cell_entries(total, cell))
+    return Centred(share, values - cell_entries(mean, cell), mean)
 
 
 def tally(
-    cell: Array, cluster: Array, values: Array, unit: Array, weight: Array, *, clusters: int
+    cell: Array, cluster: Array, values: Array, divisor: Array, weight: Array, *, clusters: int
 ) -> Tally:
-    share, deviation, mean = centre(cell, values, unit, weight)
+    share, deviation, mean = centre(cell, values, divisor, weight)
 
     def by_cluster(column: Array) -> Array:
         if cluster.size < cell.size:
-            return jnp.where(cell == jnp.arange(unit.size)[:, None], column, 0)
-        table = jnp.zeros((unit.size, clusters), column.dtype)
+            return jnp.where(cell == jnp.arange(divisor.size)[:, None], column, 0)
+        table = jnp.zeros((divisor.size, clusters), column.dtype)
         return table.at[cell, cluster].add(column, mode="drop", wrap_negative_indices=False)
 
-    variance = cell_totals(share * deviation**2, cell, unit.size)
+    variance = cell_totals(share * deviation**2, cell, divisor.size)
     return Tally(
         by_cluster(share * deviation), by_cluster((share > 0).astype(jnp.int32)), mean, variance
     )

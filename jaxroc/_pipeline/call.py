@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxroc._arrays import run
+from jaxroc._arrays import run_jax
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import Labels
@@ -99,7 +99,7 @@ def fit_summary(
 ) -> Estimate:
     call = partial(compute, weighting=weighting, points=points is not None, check=labels.host)
     summary = jax.tree.map(np.asarray, summary) if labels.host else summary
-    fit, difference = run(call, sample, summary)
+    fit, difference = run_jax(call, sample, summary)
     if weighting != "unit":
         title += ", cluster weights" if weighting == "cluster" else ", optimal weights"
     fit = labelled(fit, labels, title, points)

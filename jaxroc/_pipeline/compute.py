@@ -9,62 +9,72 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxroc._arrays import diagonal, divide, each, epsilon, in_turn, matmul, outer
+from jaxroc._arrays import diagonal, divide, epsilon, map_in_turn, map_together, matmul, outer
 from jaxroc._inference.covariance import covariance
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import ClusterInfluence, Influence, RowInfluence
 from jaxroc._inference.moments import Moments, Scale
 from jaxroc._inference.status import Status, worst
 from jaxroc._input.sample import Sample
-from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._kernel.xla import cell_totals
 from jaxroc._pipeline.summary import Summary
-from jaxroc._pipeline.weighting import Fitted, Optimal, Weighting, equal_clusters, fit_optimal
+from jaxroc._pipeline.weighting import (
+    FittedWeights,
+    Optimal,
+    Weighting,
+    equal_clusters,
+    fit_optimal,
+)
 
 
-class Weighted(NamedTuple):
+class WeightedMarkers(NamedTuple):
     """Each has a leading axis of markers."""
 
     rows: Rows
     weight: Array | None
-    pilot: Placed | None  # with the sampling weights alone
-    fitted: Fitted | None
+    pilot: Placements | None  # with the sampling weights alone
+    fitted: FittedWeights | None
 
 
 def _markers(function: Callable, sample: Sample, *arguments: Any) -> Any:
-    return each(function, jnp.arange(len(sample.score)), *arguments)
+    return map_together(function, jnp.arange(len(sample.score)), *arguments)
 
 
-def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> Weighted:
+def weigh(sample: Sample, pilot: Summary, weighting: Weighting) -> WeightedMarkers:
     """Ranks each marker once, and finds its rows' weights."""
-    rows = each(sample.rows, sample.score)
+    rows = map_together(sample.rows, sample.score)
     base = None if sample.weight is None else jnp.broadcast_to(sample.weight, sample.score.shape)
     if weighting == "unit" or sample.cluster is None:  # Clusters of one are all weighted alike.
-        return Weighted(rows, base, None, None)
-    placed = fitted = None
+        return WeightedMarkers(rows, base, None, None)
+    placements = fitted = None
     if isinstance(weighting, Optimal):
-        target = placed = _markers(
+        target = placements = _markers(
             lambda i, r: pilot.for_marker(i).place(r, sample.weight), sample, rows
         )
         if weighting.contrast is not None:
             contrast = jnp.array(weighting.contrast, sample.score.dtype)
-            combined = matmul(contrast / jnp.abs(contrast).max(), each(Rows.shares, rows, placed))
-            target = Placed(jnp.tile(combined, (len(contrast), 1)), jnp.ones_like(placed.unit))
-        fitted = each(lambda r, p: fit_optimal(weighting, r, sample, p), rows, target)
+            combined = matmul(
+                contrast / jnp.abs(contrast).max(), map_together(Rows.scaled, rows, placements)
+            )
+            target = Placements(
+                jnp.tile(combined, (len(contrast), 1)), jnp.ones_like(placements.divisor)
+            )
+        fitted = map_together(lambda r, p: fit_optimal(weighting, r, sample, p), rows, target)
         factor = fitted.factor
     else:
-        factor = each(lambda r: equal_clusters(r, sample), rows)
-    weight = each(Rows.from_clusters, rows, factor)
-    return Weighted(rows, weight if base is None else weight * base, placed, fitted)
+        factor = map_together(lambda r: equal_clusters(r, sample), rows)
+    weight = map_together(Rows.from_clusters, rows, factor)
+    return WeightedMarkers(rows, weight if base is None else weight * base, placements, fitted)
 
 
-def _influence(rows: Rows, weight: Array | None, placed: Placed) -> tuple[Array, Influence]:
+def _influence(rows: Rows, weight: Array | None, placements: Placements) -> tuple[Array, Influence]:
     """One marker's mean placement in each cell, and its influence terms."""
     if rows.cluster is None and rows.groups > 1:
-        share, deviation, mean = rows.centre(placed, weight)
+        share, deviation, mean = rows.centre(placements, weight)
         cell = jnp.where(share > 0, rows.cell, -1)
         return mean, RowInfluence((share * deviation)[None], cell[None], rows.groups)
-    terms, counts, mean, _ = rows.tally(placed, weight)
+    terms, counts, mean, _ = rows.tally(placements, weight)
     return mean, ClusterInfluence(terms, counts)
 
 
@@ -137,7 +147,9 @@ def _assemble(
     return estimate._take(np.arange(entries).reshape(-1, groups).T.reshape(-1).tolist(), False)
 
 
-def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool) -> Estimate:
+def summarise(
+    sample: Sample, weighted: WeightedMarkers, summary: Summary, points: bool
+) -> Estimate:
     """With `points`, each of the summary's parameters has a leading axis of them."""
 
     def one_marker(marker: Array, rows: Rows, weight: Array | None) -> Any:
@@ -149,25 +161,28 @@ def summarise(sample: Sample, weighted: Weighted, summary: Summary, points: bool
             share = mean[:, point.classes()[0]]
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
             valid, reach = jnp.full(share.shape, point.valid()), None
-            if point.reach() is not None:
+            if point.share_in_range() is not None:
                 counted = rows.used if weight is None else weight > 0
                 others = rows.totals(counted.astype(share.dtype))[:, point.classes()[-1]]
-                reach = jnp.full_like(share, point.reach()), others * point.reach()
+                reach = (
+                    jnp.full_like(share, point.share_in_range()),
+                    others * point.share_in_range(),
+                )
             value = scale.lower + scale.span * jnp.where(valid, share, 0.5)
             return value, influence, scale, valid, reach
 
-        return _flatten(in_turn(one_point, summary)) if points else one_point(summary)
+        return _flatten(map_in_turn(one_point, summary)) if points else one_point(summary)
 
     parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
     return _assemble(sample, weighted.rows, summary, *_flatten(parts))
 
 
-def against_unit(sample: Sample, weighted: Weighted, fit: Estimate) -> Estimate:
+def against_unit(sample: Sample, weighted: WeightedMarkers, fit: Estimate) -> Estimate:
     """The pilot's `fit` under optimal weights, minus the same under unit weights."""
     assert isinstance(fit._source, ClusterInfluence)
     assert weighted.pilot is not None
     mean, unit = _flatten(
-        each(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot)
+        map_together(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot)
     )
     source = ClusterInfluence(fit._source.terms - unit.terms, fit._source.rows)
     order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)

@@ -13,7 +13,7 @@ _MARGIN = 0.98
 _PRIOR_CLUSTERS = 30.0
 
 
-class Model(NamedTuple):
+class PlacementModel(NamedTuple):
     """Moments of U = G(control) and V = F(case). The last axis is 1, or one for each cluster."""
 
     variance: Array  # (2, ...) of U, and of V
@@ -30,7 +30,7 @@ class Model(NamedTuple):
         b = self.cross * jnp.sqrt(self.variance[0] * self.variance[1])
         return Blocks(a, jnp.where((counts > 0).all(0), b, 0), c)
 
-    def repaired(self, counts: Array) -> "Model":
+    def repaired(self, counts: Array) -> "PlacementModel":
         """Moment estimates often make a block indefinite: this keeps every one definite."""
         within = jnp.clip(self.within, 0, _MARGIN)
         inflation = divide(1 + (counts - 1) * within, counts, 1)
@@ -38,10 +38,10 @@ class Model(NamedTuple):
         bound = _MARGIN * jnp.sqrt(jnp.where(mixed, inflation[0] * inflation[1], 1))
         excess = jnp.where(mixed, jnp.abs(self.cross) / bound, 0).max()
         variance = jnp.where(self.usable, self.variance, 1)
-        return Model(variance, within, self.cross / jnp.maximum(excess, 1))
+        return PlacementModel(variance, within, self.cross / jnp.maximum(excess, 1))
 
 
-def exchangeable_model(counts: Array, terms: Array, variance: Array) -> Model:
+def exchangeable_model(counts: Array, terms: Array, variance: Array) -> PlacementModel:
     """Wu 2019 eq. 10, centred on the class means so that the order of rows cannot matter.
 
     Args:
@@ -55,10 +55,10 @@ def exchangeable_model(counts: Array, terms: Array, variance: Array) -> Model:
     cross = divide(products[0, 1], pairs[0, 1])
     # A control's placement is 1 - U, which turns the sign of the cross term.
     cross = -divide(cross, sqrt(variance[0] * variance[1]))
-    return Model(variance[:, None], divide(within, variance)[:, None], cross[None])
+    return PlacementModel(variance[:, None], divide(within, variance)[:, None], cross[None])
 
 
-def visit_model(counts: Array, sums: Array, squares: Array) -> Model:
+def visit_model(counts: Array, sums: Array, squares: Array) -> PlacementModel:
     """A correlation for each pair of visits (Wu and Wang 2011 eqs. 10, 11; Wu 2015 eq. 8).
 
     Each is shrunk towards the exchangeable value, which counts as `_PRIOR_CLUSTERS` clusters, so
@@ -89,4 +89,4 @@ def visit_model(counts: Array, sums: Array, squares: Array) -> Model:
     within = jnp.stack([over_pairs(0, 0), over_pairs(1, 1)])
     within -= (counts * jnp.diagonal(rho).reshape(2, visits, 1)).sum(1)
     cross = -divide(over_pairs(0, 1), totals[0] * totals[1])
-    return Model(pooled.variance, divide(within, totals * (totals - 1)), cross)
+    return PlacementModel(pooled.variance, divide(within, totals * (totals - 1)), cross)

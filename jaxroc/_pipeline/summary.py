@@ -9,14 +9,14 @@ from jax import Array
 
 from jaxroc._arrays import divide
 from jaxroc._inference.moments import Scale
-from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.rows import Placements, Rows
 
 
 @dataclasses.dataclass(frozen=True)
 class Summary:
     """A summary of the ROC curve. Subclasses are pytrees whose leaves are their parameters."""
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         """Placements whose mean is the summary as a share of its range, and its influence."""
         raise NotImplementedError
 
@@ -26,7 +26,7 @@ class Summary:
     def valid(self) -> Any:
         return True
 
-    def reach(self) -> Any:
+    def share_in_range(self) -> Any:
         """The share of the second class that bears on it, unless that is all."""
         return None
 
@@ -49,7 +49,7 @@ class Summary:
             rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(
                 rows.score.dtype
             )
-            return rows.centre(self.place(rows, rest), rest)[2][:, self.classes()[0]]
+            return rows.centre(self.place(rows, rest), rest).mean[:, self.classes()[0]]
 
         return jax.lax.map(refit, jnp.arange(rows.clusters)).T
 
@@ -57,7 +57,7 @@ class Summary:
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class Auc(Summary):
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         return rows.concordant(weight)
 
     def pilot(self) -> Summary:

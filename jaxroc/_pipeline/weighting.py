@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxroc._arrays import divide, each, is_traced
+from jaxroc._arrays import divide, is_traced, map_together
 from jaxroc._input.parameters import choose
 from jaxroc._input.sample import Sample
-from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._pipeline.optimal_shares import optimal_shares
-from jaxroc._pipeline.placement_model import Model, exchangeable_model, visit_model
+from jaxroc._pipeline.placement_model import PlacementModel, exchangeable_model, visit_model
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +82,7 @@ def checked_weighting(weighting: Any, sample: Sample, nan_policy: str) -> Weight
     return weighting
 
 
-class Fitted(NamedTuple):
+class FittedWeights(NamedTuple):
     factor: Array  # (groups, 2, clusters) the weight of each row; their mean in a class is one
     correlations: Array  # (groups, 3) controls, cases, cross
     variance_ratio: Array  # (groups,)
@@ -98,30 +98,35 @@ def equal_clusters(rows: Rows, sample: Sample) -> Array:
     return 1 / jnp.maximum(rows.counts(sample.weight), 1).astype(rows.score.dtype)
 
 
-def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) -> Fitted:
+def fit_optimal(
+    optimal: Optimal, rows: Rows, sample: Sample, placements: Placements
+) -> FittedWeights:
     """Fits weights to the rows' placements, in each group on its own."""
     counted = _counted(sample)
     if optimal.covariance == "visit":
-        deviation, ones = rows.centre(placed, counted)[1], jnp.ones_like(placed.unit)
+        deviation, ones = (
+            rows.centre(placements, counted).deviation,
+            jnp.ones_like(placements.divisor),
+        )
 
         def by_visit(values: Array) -> tuple[Array, Array]:
-            tally = rows.tally(Placed(values, ones), counted, sample.visit, sample.visits)
+            tally = rows.tally(Placements(values, ones), counted, sample.visit, sample.visits)
             counts = tally.counts.astype(values.dtype)
             return counts, tally.terms * counts.sum(-1, keepdims=True) + tally.mean[
                 ..., None
             ] * counts
 
         counts, sums = by_visit(deviation)
-        model = each(visit_model, counts, sums, by_visit(deviation**2)[1])
+        model = map_together(visit_model, counts, sums, by_visit(deviation**2)[1])
         counts = counts.sum(2)
     else:
-        tally = rows.tally(placed, counted)
+        tally = rows.tally(placements, counted)
         counts = tally.counts.astype(tally.terms.dtype)
-        model = each(exchangeable_model, counts, tally.terms, tally.variance)
+        model = map_together(exchangeable_model, counts, tally.terms, tally.variance)
     if optimal.covariance == "independent":
         model = model._replace(cross=jnp.zeros_like(model.cross))
 
-    def solve(raw: Model, counts: Array) -> Fitted:
+    def solve(raw: PlacementModel, counts: Array) -> FittedWeights:
         model = raw.repaired(counts)
         blocks, total = model.blocks(counts), counts.sum(-1, keepdims=True)
         unit = divide(counts, total)
@@ -131,10 +136,10 @@ def fit_optimal(optimal: Optimal, rows: Rows, sample: Sample, placed: Placed) ->
         shares = jnp.where(usable, shares, unit)
         pairs = jnp.stack([*(counts * (counts - 1)), counts[0] * counts[1]])
         correlations = jnp.stack([*model.within, model.cross])
-        return Fitted(
+        return FittedWeights(
             jnp.where(usable, divide(shares * total, counts, 1), 1),
             divide((pairs * correlations).sum(-1), pairs.sum(-1)) * raw.usable,
             divide(blocks.variance(shares), blocks.variance(unit), 1),
         )
 
-    return each(solve, model, counts)
+    return map_together(solve, model, counts)

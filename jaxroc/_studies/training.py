@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, divide, epsilon, matmul, namespace, run, sqrt
+from jaxroc._arrays import STATIC, Array, divide, epsilon, matmul, namespace, run_jax, sqrt
 from jaxroc._estimators.smooth import Smooth, smoothed
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import tail_area
@@ -268,7 +268,7 @@ def fit_combination(
     def train(sample: Sample, summary: Smooth) -> Combination:
         return _cross_fit(settings, sample, summary, jax.random.key(0) if key is None else key)
 
-    fit = run(train, sample, summary)
+    fit = run_jax(train, sample, summary)
     if labels.host and (fit.auc._moments.status >= Status.FEW_CLUSTERS).any():
         raise ValueError(
             f"Each of the {folds} folds needs two clusters with a case and two with a control, and "

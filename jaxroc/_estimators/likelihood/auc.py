@@ -5,10 +5,10 @@ from typing import Any
 
 import jax
 
-from jaxroc._arrays import run
+from jaxroc._arrays import run_jax
 from jaxroc._estimators.likelihood.missing import UNSUPPORTED, read_incomplete, require_observed
 from jaxroc._estimators.likelihood.result import Likelihood
-from jaxroc._estimators.likelihood.statistics import Mean
+from jaxroc._estimators.likelihood.statistics import MeanProblem
 from jaxroc._inference.estimate import Estimate
 from jaxroc._input.parameters import choose
 from jaxroc._input.sample import Sample
@@ -19,13 +19,13 @@ from jaxroc._pipeline.summary import Auc
 
 
 @jax.jit
-def _area(sample: Sample) -> tuple[Estimate, Mean]:
+def _area(sample: Sample) -> tuple[Estimate, MeanProblem]:
     wald = compute(dataclasses.replace(sample, jackknife=True), Auc(), "unit", False, False)[0]
     assert wald._source is not None
     table = wald._source.table()
     present = table.rows.any(1)
     pseudo = wald._moments.value[:, None] + present.sum(-1, keepdims=True) * table.terms.sum(1)
-    return Estimate(wald._moments, wald._scale), Mean(pseudo, present)
+    return Estimate(wald._moments, wald._scale), MeanProblem(pseudo, present)
 
 
 @with_shared_keywords(*UNSUPPORTED)
@@ -42,5 +42,5 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
     choose("missing", missing, "raise", "omit")
     sample, labels = read_incomplete(y_true, y_score, missing, shared)
     require_observed(sample, labels)
-    wald, problems = run(_area, sample)
+    wald, problems = run_jax(_area, sample)
     return Likelihood(labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems)

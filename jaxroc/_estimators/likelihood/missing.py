@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import Array, each, namespace, run
+from jaxroc._arrays import Array, map_together, namespace, run_jax
 from jaxroc._input.labels import Labels
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.call import read_arguments
@@ -49,7 +49,7 @@ def impute(key: Array, sample: Sample) -> Array:
         fill = jnp.isnan(score) & (sample.cell >= 0) & (available > 0)
         return jnp.where(fill, score[pools[which, picks]], score)
 
-    return each(marker, jnp.arange(len(sample.score)), sample.score)
+    return map_together(marker, jnp.arange(len(sample.score)), sample.score)
 
 
 def require_key(key: Any) -> None:
@@ -87,6 +87,6 @@ def hot_deck(key: Array, y_true: Any, y_score: Any, **shared: Any) -> Array:
         y_true, y_score, "omit", shared, parameters=key, needs="values"
     )
     require_observed(sample, labels)
-    filled = run(lambda sample: impute(key, sample), sample)[:, : labels.rows]
+    filled = run_jax(lambda sample: impute(key, sample), sample)[:, : labels.rows]
     filled = namespace(filled).where(sample.status == 0, filled, np.nan)
     return filled[0] if labels.single else filled.T

@@ -11,16 +11,16 @@ from jax.scipy.special import ndtri
 from jaxroc._arrays import (
     Array,
     diagonal,
-    each,
     epsilon,
     is_traced,
+    map_together,
     namespace,
     over_batch,
-    run,
+    run_jax,
     sqrt,
 )
 from jaxroc._estimators.likelihood.solver import root
-from jaxroc._estimators.likelihood.statistics import Mean, Point, normal_cdf
+from jaxroc._estimators.likelihood.statistics import MeanProblem, PointProblem, normal_cdf
 from jaxroc._inference.distributions import normal_quantile
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import (
@@ -33,7 +33,7 @@ from jaxroc._inference.intervals import (
 from jaxroc._inference.status import Status
 from jaxroc._report.tables import Displayed, Table, estimates_table
 
-Problem = Mean | Point
+Problem = MeanProblem | PointProblem
 
 
 def _limit(like: Array) -> Array:
@@ -61,7 +61,7 @@ def _ends(problems: Problem, value: Array, se: Array, solve: Array, z: Array) ->
 
         return jax.lax.map(end, jnp.array([-1, 1], value.dtype))
 
-    return each(entry, problems, value, se, solve)
+    return map_together(entry, problems, value, se, solve)
 
 
 @jax.jit
@@ -69,7 +69,7 @@ def _statistics(problems: Problem, null: Array) -> Array:
     limit = _limit(null)
     inside = (null > 0) & (null < 1)
     probit = jnp.clip(ndtri(jnp.where(inside, null, 0.5)), -limit, limit)
-    return jnp.where(inside, each(lambda p, x: p.statistic(x), problems, probit), jnp.inf)
+    return jnp.where(inside, map_together(lambda p, x: p.statistic(x), problems, probit), jnp.inf)
 
 
 @jax.tree_util.register_dataclass
@@ -97,7 +97,7 @@ class Likelihood(Displayed):
         z = normal_quantile(tail_area(level))
         z = z + namespace(value, z).zeros_like(value[..., 0])
         solve = (status == Status.OK) & (diagonal(cov) > 0)
-        ends = run(
+        ends = run_jax(
             over_batch(_ends, value.ndim - 1), self._problems, value, sqrt(diagonal(cov)), solve, z
         )
         return ends, solve
@@ -123,7 +123,7 @@ class Likelihood(Displayed):
         wald, null = self._wald, self._wald._null(null)
         value, cov, df, *_ = wald._moments
         xp = namespace(value, null)
-        statistic = run(over_batch(_statistics, value.ndim - 1), self._problems, null)
+        statistic = run_jax(over_batch(_statistics, value.ndim - 1), self._problems, null)
         score = test_statistic(value, 0 * value, df, wald._scale._replace(null=null), False)[0]
         statistic = xp.where(diagonal(cov) > 0, xp.maximum(statistic, 0), score**2)
         signed = xp.where(value < null, -1, 1) * xp.where(

@@ -8,7 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtri
 
-from jaxroc._arrays import Array, diagonal, divide, each, in_turn, namespace, outer, run
+from jaxroc._arrays import (
+    Array,
+    diagonal,
+    divide,
+    map_in_turn,
+    map_together,
+    namespace,
+    outer,
+    run_jax,
+)
 from jaxroc._estimators.likelihood.missing import (
     UNSUPPORTED,
     impute,
@@ -17,7 +26,7 @@ from jaxroc._estimators.likelihood.missing import (
     require_observed,
 )
 from jaxroc._estimators.likelihood.result import Likelihood
-from jaxroc._estimators.likelihood.statistics import Point, standardised
+from jaxroc._estimators.likelihood.statistics import PointProblem, standardised
 from jaxroc._estimators.points import rates
 from jaxroc._inference.distributions import normal_quantile, t_quantile
 from jaxroc._inference.estimate import Estimate
@@ -25,9 +34,9 @@ from jaxroc._inference.moments import Scale
 from jaxroc._inference.status import Status, worst
 from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._input.sample import Sample
-from jaxroc._kernel.rows import Placed, Rows
+from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._pipeline.call import labelled
-from jaxroc._pipeline.compute import Weighted, summarise
+from jaxroc._pipeline.compute import WeightedMarkers, summarise
 from jaxroc._pipeline.keywords import with_shared_keywords
 from jaxroc._pipeline.summary import Summary
 
@@ -48,24 +57,24 @@ class _Smoothed(Summary):
         )
         return (self.rate > 0) & (self.rate < 1) & widths
 
-    def reach(self) -> Array:
+    def share_in_range(self) -> Array:
         return self.rate
 
     def scale(self) -> Scale:
         return Scale(0.0, 1.0, self.rate)
 
-    def problem(self, rows: Rows) -> Point:
+    def problem(self, rows: Rows) -> PointProblem:
         point = standardised(
             rows, None if self.bandwidth is None else jnp.where(self.valid(), self.bandwidth, 1)
         )
         rate = jnp.where(self.valid(), self.rate, 0.5)
         return point._replace(fpr=rate, cutoff=point.quantile(0, ndtri(rate)))
 
-    def place(self, rows: Rows, weight: Array | None) -> Placed:
+    def place(self, rows: Rows, weight: Array | None) -> Placements:
         point = self.problem(rows)
         controls, cases = point.densities(point.cutoff)
         sums = point.above(point.cutoff) * jnp.where(rows.is_case, 1, -divide(cases, controls))
-        return Placed(sums, jnp.ones((1, 2), sums.dtype))
+        return Placements(sums, jnp.ones((1, 2), sums.dtype))
 
 
 def _cluster_factor(clustered: Estimate, independent: Estimate) -> Array:
@@ -78,19 +87,23 @@ def _cluster_factor(clustered: Estimate, independent: Estimate) -> Array:
 
 
 @jax.jit
-def _sensitivity(sample: Sample, summary: _Smoothed, key: Array | None) -> tuple[Estimate, Point]:
+def _sensitivity(
+    sample: Sample, summary: _Smoothed, key: Array | None
+) -> tuple[Estimate, PointProblem]:
     summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
-    observed = each(sample.rows, sample.score)
+    observed = map_together(sample.rows, sample.score)
     complete = sample if key is None else dataclasses.replace(sample, score=impute(key, sample))
-    rows = observed if key is None else each(complete.rows, complete.score)
+    rows = observed if key is None else map_together(complete.rows, complete.score)
 
     def estimate(rows: Rows) -> Estimate:
-        return summarise(sample, Weighted(rows, None, None, None), summary, points=True)
+        return summarise(sample, WeightedMarkers(rows, None, None, None), summary, points=True)
 
     wald = estimate(rows)
-    points = each(lambda r: in_turn(lambda one: one.problem(r), summary), rows)
+    points = map_together(lambda r: map_in_turn(lambda one: one.problem(r), summary), rows)
     points = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), points)
-    seen = each(lambda r: r.clusters_with_class(None)[0], observed).repeat(summary.rate.size, 0)
+    seen = map_together(lambda r: r.clusters_with_class(None)[0], observed).repeat(
+        summary.rate.size, 0
+    )
     sizes = points.member.sum(-1, dtype=sample.score.dtype)
     value, cov, df, _, status, omitted = wald._moments
     if key is not None:
@@ -188,7 +201,7 @@ def el_sensitivity(
         y_true, y_score, missing, shared, parameters=(summary, key), needs=needs
     )
     require_observed(sample, labels)
-    wald, problems = run(lambda *args: _sensitivity(*args, key), sample, summary)
+    wald, problems = run_jax(lambda *args: _sensitivity(*args, key), sample, summary)
     title = f"Sensitivity {text}, by empirical likelihood" + (
         "" if key is None else "; omitted rows imputed by hot deck"
     )

@@ -1,6 +1,7 @@
 """The one root finder, and the empirical likelihood ratio for a mean (Owen 1988) built on it."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +10,16 @@ from jax import Array, lax
 from jaxroc._arrays import divide, epsilon
 
 _MOST_STEPS = 120
+
+
+class _Search(NamedTuple):
+    x: Array
+    low: Array
+    high: Array
+    last_step: Array
+    step_before: Array
+    done: Array
+    steps: Array
 
 
 def root(function: Callable[[Array], Array], low: Array, high: Array, start: Array) -> Array:
@@ -22,30 +33,25 @@ def root(function: Callable[[Array], Array], low: Array, high: Array, start: Arr
     tolerance = epsilon(start) ** 0.5
 
     def search(f: Callable[[Array], Array], start: Array) -> Array:
-        def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
-            x, low, high, last, before, done, steps = state
+        def step(state: _Search) -> _Search:
+            x = state.x
             height, slope = jax.jvp(f, (x,), (jnp.ones_like(x),))
-            low, high = jnp.where(height < 0, x, low), jnp.where(height > 0, x, high)
+            low, high = jnp.where(height < 0, x, state.low), jnp.where(height > 0, x, state.high)
             newton = x - jnp.where(height == 0, 0, height / slope)
-            safe = (low <= newton) & (newton <= high) & (2 * jnp.abs(newton - x) <= before)
+            safe = (
+                (low <= newton) & (newton <= high) & (2 * jnp.abs(newton - x) <= state.step_before)
+            )
             safe &= (height == 0) | ((slope > 0) & (slope < jnp.inf))
             after = jnp.where(jnp.isnan(height), jnp.nan, jnp.where(safe, newton, (low + high) / 2))
             size = jnp.abs(after - x)
             small = jnp.where(safe, tolerance, tolerance**1.5) * (1 + jnp.abs(x))
-            return (
-                jnp.where(done, x, after),
-                low,
-                high,
-                size,
-                last,
-                done | ~(size > small),
-                steps + 1,
-            )
+            x, done = jnp.where(state.done, x, after), state.done | ~(size > small)
+            return _Search(x, low, high, size, state.last_step, done, state.steps + 1)
 
         wide = 2 * (high - low)
-        state: tuple[Array, ...] = start, low, high, wide, wide, ~(high > low), jnp.array(0)
-        x, *_, done, _ = lax.while_loop(lambda s: ~s[5].all() & (s[6] < _MOST_STEPS), step, state)
-        return jnp.where(done, x, jnp.nan)
+        first = _Search(start, low, high, wide, wide, done=~(high > low), steps=jnp.array(0))
+        last = lax.while_loop(lambda s: ~s.done.all() & (s.steps < _MOST_STEPS), step, first)
+        return jnp.where(last.done, last.x, jnp.nan)
 
     def invert(linear: Callable[[Array], Array], change: Array) -> Array:
         slope = linear(jnp.ones_like(change))

@@ -20,7 +20,7 @@ def normal_cdf(x: Array) -> Array:
     return lax.erfc(-x / 2**0.5) / 2
 
 
-class Mean(NamedTuple):
+class MeanProblem(NamedTuple):
     """Jackknife empirical likelihood: the mean of pseudo-values."""
 
     pseudo: Array
@@ -30,7 +30,7 @@ class Mean(NamedTuple):
         return mean_statistic(jnp.where(self.present, self.pseudo - normal_cdf(probit), 0))
 
 
-class Point(NamedTuple):
+class PointProblem(NamedTuple):
     """Smoothed constraints on each class's share above a threshold. Controls come first."""
 
     score: Array  # (n,) standardised
@@ -119,24 +119,24 @@ class Point(NamedTuple):
 def normal_scores(rows: Rows) -> Array:
     """Normal quantiles of the pooled mid-ranks, which keep the ROC curve and undo any skew."""
     other, own = rows.concordant(None), rows.concordant(None, own=True)
-    total = own.unit.sum()
+    total = own.divisor.sum()
     below = jnp.where(rows.is_case, own.sums + other.sums, total - own.sums - other.sums)
     return ndtri(jnp.where(rows.used, (below + 0.5) / (total + 1), 0.5))
 
 
-def standardised(rows: Rows, bandwidth: Array | None) -> Point:
+def standardised(rows: Rows, bandwidth: Array | None) -> PointProblem:
     """A marker on a scale of order one, with the default bandwidth if there is none."""
     member = jnp.stack([rows.cell == 0, rows.cell == 1])
     score = normal_scores(rows) if bandwidth is None else jnp.where(rows.used, rows.score, 0)
     ones = jnp.ones(2, score.dtype)
-    point = Point(score, member, ones, ones[0], ones[0], ones)
+    point = PointProblem(score, member, ones, ones[0], ones[0], ones)
     if bandwidth is not None:
         centre, unit = lax.stop_gradient((point.means(score)[0], bandwidth.mean()))
         return point._replace(
             score=jnp.where(rows.used, score - centre, 0) / unit, bandwidth=bandwidth / unit
         )
     # One bandwidth for both classes: runs of ties are then straight segments, as elsewhere.
-    variance = point.means((score - rows.spread(point.means(score)[None])) ** 2)
+    variance = point.means((score - rows.per_row(point.means(score)[None])) ** 2)
     sizes = jnp.maximum(member.sum(-1, dtype=score.dtype), 1)
     spread = jnp.maximum(sqrt(variance.mean()), 0.1)
     return point._replace(score=score / (spread * jnp.cbrt((1 / sizes).mean())))
