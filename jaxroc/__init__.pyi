@@ -1,6 +1,6 @@
 from . import simulate as simulate
 from ._estimators.auc import auc as auc
-from ._estimators.curve import Band as Band
+from ._estimators.band import Band as Band
 from ._estimators.curve import RocCurve as RocCurve
 from ._estimators.curve import Threshold as Threshold
 from ._estimators.curve import roc_curve as roc_curve

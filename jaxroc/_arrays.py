@@ -121,3 +121,15 @@ def anywhere(flags: Array) -> Array:
 @anywhere.def_vmap
 def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
     return anywhere(flags), False
+
+
+Number: TypeAlias = float | Array
+JaxFunction: TypeAlias = Callable
+
+
+Numbers: TypeAlias = Any
+
+
+def merge_axes(tree: T) -> T:
+    """Joins the first two axes."""
+    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), tree)

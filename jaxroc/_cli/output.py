@@ -62,7 +62,7 @@ def with_comparisons(
     fit: Any, pairs: list[tuple[int, int]], given: Namespace, draw: Callable
 ) -> Output:
     columns = fit.to_dict(given.level, given.method)
-    tables, comparisons = [estimates_table(fit._title, columns, given.level)], []
+    tables, comparisons = [estimates_table(fit.title, columns, given.level)], []
     for pair in pairs:
         difference = fit[list(pair)].contrast([1, -1])
         pvalue = float(difference.test(given.null, given.alternative, given.method).pvalue)

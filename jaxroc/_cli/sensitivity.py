@@ -36,7 +36,7 @@ def sensitivity_command(given: Namespace) -> Output:
     columns = likelihood.to_dict(given.level)
     fields = {"estimates": [row | {"se": None} for row in records(columns)], "comparisons": []}
     output = Output(
-        [estimates_table(likelihood._wald._title, columns, given.level)],
+        [estimates_table(likelihood.title, columns, given.level)],
         fields,
         lambda ax: likelihood.plot(ax, given.level),
     )

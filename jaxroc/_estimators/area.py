@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import STATIC, Array, anywhere
+from jaxroc._inference.influence import Classes
 from jaxroc._kernel.rows import Placements, Rows, UntiedRows
 from jaxroc._pipeline.summary import Summary
 
@@ -31,8 +32,8 @@ class WeightedArea(Summary):
     def average(self, start: Array, end: Array) -> SpanMean:
         raise NotImplementedError
 
-    def classes(self) -> tuple[int, ...]:
-        return (0, 1) if self.swapped else (1, 0)
+    def classes(self) -> Classes:
+        return Classes(0, 1) if self.swapped else Classes(1, 0)
 
     def place(self, rows: Rows, weight: Array | None) -> Placements:
         if isinstance(rows, UntiedRows):
@@ -48,9 +49,9 @@ class WeightedArea(Summary):
         mean, by_start, by_end = self.average(start, end)
         # A control moves both ends for the cases below it, and one end for those tied with it.
         # Cases at either end of the curve move all controls alike, so they can be left out.
-        subject = rows.is_case != self.swapped
-        moves = jnp.where(subject & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
+        measured = rows.is_case != self.swapped
+        moves = jnp.where(measured & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
         other = rows.across_spans(moves * by_start, moves * by_end)
         return Placements(
-            jnp.where(subject, 1 - mean, other), totals.at[:, self.classes()[0]].set(1)
+            jnp.where(measured, 1 - mean, other), totals.at[:, self.classes().measured].set(1)
         )

@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,19 +11,17 @@ import numpy as np
 from jaxroc._arrays import (
     STATIC,
     Array,
-    diagonal,
     divide,
     epsilon,
     is_traced,
     map_together,
-    matmul,
     namespace,
-    outer,
     run_jax,
-    sqrt,
 )
+from jaxroc._estimators.band import Band, band_limits, default_grid
 from jaxroc._estimators.points import AtRate, rates
-from jaxroc._inference.distributions import t_quantile, t_tail
+from jaxroc._inference.build import entries_of, has_numbers, heading_of, taken
+from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import tail_area
 from jaxroc._inference.status import Status
@@ -36,21 +34,9 @@ from jaxroc._pipeline.compute import compute, weigh
 from jaxroc._pipeline.keywords import with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Weighting
-from jaxroc._report.tables import Displayed, Table
 
-_BAND_POINTS, _DRAWS = 49, 8192
-
-
-class Band(NamedTuple):
-    """Limits for the sensitivity at each `fpr`. The band claims nothing outside their range.
-
-    For several curves, `tpr`, `low` and `high` have a row for each.
-    """
-
-    fpr: Array
-    tpr: Array
-    low: Array
-    high: Array
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Threshold(NamedTuple):
@@ -80,51 +66,6 @@ def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array
     return map_together(one, weighted.rows, weighted.weight)
 
 
-@jax.jit
-def _simultaneous_level(cov: Array, level: Array) -> Array:
-    """The pointwise level at which normal values with that covariance are all covered."""
-
-    # Cholesky's steps, skipping what is singular. (Batched LAPACK calls for two curves at once can
-    # deadlock jaxlib's CPU thread pool.)
-    def eliminate(rest: Array, i: Array) -> tuple[Array, Array]:
-        row = divide(rest[i], sqrt(jnp.where(rest[i, i] > epsilon(cov) ** 0.5, rest[i, i], 0)))
-        return rest - outer(row), row
-
-    root = jax.lax.scan(eliminate, divide(cov, outer(sqrt(diagonal(cov)))), jnp.arange(len(cov)))[1]
-    draws = jax.random.normal(jax.random.key(0), (_DRAWS * len(cov),), cov.dtype).reshape(
-        _DRAWS, -1
-    )
-    largest = jnp.abs(matmul(draws, root)).max(-1)
-
-    def bisect(_: int, ends: Array) -> Array:  # Far quicker than XLA's sort on a CPU.
-        covers = (largest <= ends.mean()).sum() >= level * _DRAWS
-        return jnp.where(covers, ends.at[1].set(ends.mean()), ends.at[0].set(ends.mean()))
-
-    critical = jax.lax.fori_loop(0, 20, bisect, jnp.array([0, 8], cov.dtype))[1]
-    tail = t_tail(critical, jnp.full_like(critical, jnp.inf))
-    return jnp.clip(1 - 2 * tail, level, 1 - epsilon(cov))
-
-
-def _simultaneous(points: Estimate, level: float) -> tuple[Array, Array]:
-    """Limits for increasing FPRs."""
-    xp, value = namespace(points), points.value
-    level = run_jax(_simultaneous_level, points._moments.cov, level)
-    low, high = points.confidence_interval(level)
-    # So far into the tails, the logit stops short of 0 and 1 when one or two cases decide a point.
-    # The arcsine scale does not, so take the wider of the two.
-    angle = xp.arcsin(xp.sqrt(value))
-    reach = t_quantile((1 - level) / 2, points.df) * divide(points.se, xp.sin(2 * angle))
-    low = xp.minimum(low, xp.sin(xp.maximum(angle - reach, 0)) ** 2)
-    high = xp.maximum(high, xp.sin(xp.minimum(angle + reach, np.pi / 2)) ** 2)
-    # The curve rises, so a limit at one point holds on one side of it too.
-    return (
-        xp.where(xp.isnan(low), np.nan, xp.maximum.accumulate(xp.nan_to_num(low))),
-        xp.where(
-            xp.isnan(high), np.nan, xp.minimum.accumulate(xp.nan_to_num(high, nan=1)[::-1])[::-1]
-        ),
-    )
-
-
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class RocCurve(Displayed):
@@ -146,7 +87,7 @@ class RocCurve(Displayed):
 
     def _out(self, row: int) -> Any:
         parts = tuple(curve[..., row, :] for curve in self._curves)
-        return parts[0] if self.auc._scalar else parts
+        return parts[0] if heading_of(self.auc).scalar else parts
 
     fpr = property(lambda self: self._out(0), doc="False positive rates.")
     tpr = property(lambda self: self._out(1), doc="True positive rates, or sensitivities.")
@@ -155,7 +96,7 @@ class RocCurve(Displayed):
 
     def __getitem__(self, key: int | str) -> "RocCurve":
         at = (
-            find_entries(self.auc._names, key)
+            find_entries(heading_of(self.auc).names, key)
             if isinstance(key, str)
             else [range(len(self.auc))[key]]
         )
@@ -176,21 +117,15 @@ class RocCurve(Displayed):
         if self._sample.cell.ndim > 1:
             raise ValueError("This curve is a batch. Call band() inside the vmapped function.")
         xp = namespace(self._sample)
-        if fpr is None:
-            edge = xp.clip(5 / xp.maximum(self._controls.min(), 1), 0.02, 0.4)
-            fpr = edge + (1 - 2 * edge) * xp.linspace(0, 1, _BAND_POINTS)
-        grid = rates("fpr", fpr)[0].reshape(-1)
+        grid = rates("fpr", default_grid(self._controls) if fpr is None else fpr)[0].reshape(-1)
         require(grid[1:] > grid[:-1], "The points in fpr must be in increasing order.")
-        at_points = partial(compute, weighting=self._weighting, points=True, check=False)
-        fit = run_jax(at_points, self._sample, AtRate(grid, False))[0]
+        at_points = partial(compute, weighting=self._weighting, points=True)
+        fit = run_jax(at_points, self._sample, AtRate(grid, False)).fit
         limits = []
         for entry in self._entries:
-            one = fit._take(range(entry * len(grid), (entry + 1) * len(grid)), False)
-            low, high = (
-                _simultaneous(one, level) if simultaneous else one.confidence_interval(level)
-            )
-            limits.append(xp.stack([one.value, low, high]))
-        return Band(grid, *(limits[0] if self.auc._scalar else xp.stack(limits, 1)))
+            one = taken(fit, range(entry * len(grid), (entry + 1) * len(grid)))
+            limits.append(xp.stack([one.value, *band_limits(one, level, simultaneous)]))
+        return Band(grid, *(limits[0] if heading_of(self.auc).scalar else xp.stack(limits, 1)))
 
     def best_threshold(self, cost: float = 1.0, prevalence: float = 0.5) -> Threshold:
         """The cut-off with the least expected cost; by default, the largest Youden's index.
@@ -216,25 +151,16 @@ class RocCurve(Displayed):
                     [xp.take_along_axis(x, at, -1)[..., 0] for x in (thresholds, tpr, 1 - fpr)]
                 )
             )
-        return Threshold(*(best[0] if self.auc._scalar else xp.stack(best, -1)))
+        return Threshold(*(best[0] if heading_of(self.auc).scalar else xp.stack(best, -1)))
 
-    def plot(self, ax: Any = None, level: float | None = 0.95, simultaneous: bool = False) -> Any:
+    def plot(
+        self, ax: "Axes | None" = None, level: float | None = 0.95, simultaneous: bool = False
+    ) -> "Axes":
         """Draws the curves with their bands (none if `level` is None), and returns the axes."""
-        from jaxroc._report import plots
+        return views().plot_curves(self, ax, level, simultaneous)
 
-        band = None if level is None else self.band(level, simultaneous)
-        kind = f"{100 * (level or 0):g}% {'simultaneous' if simultaneous else 'pointwise'} bands"
-        return plots.curves(
-            ax, self.auc.to_dict(), [curve[:2] for curve in self._curves], band, kind
-        )
-
-    def _tables(self) -> list[Table] | None:
-        tables = self.auc._tables()
-        return (
-            None
-            if tables is None or is_traced(self)
-            else [tables[0]._replace(title=f"ROC curve: {tables[0].title}")]
-        )
+    def _has_numbers(self) -> bool:
+        return has_numbers(self.auc) and not is_traced(self)
 
 
 def _extract(ranked: Array, first: Array, stop: Array, sign: int, status: Array) -> Array:
@@ -270,7 +196,9 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         group, marker = divmod(entry, len(labels.markers))
         first, stop = starts[marker, group : group + 2]
         curves.append(
-            _extract(ranked[marker], first, stop, labels.signs[marker], area._moments.status[entry])
+            _extract(
+                ranked[marker], first, stop, labels.signs[marker], entries_of(area).status[entry]
+            )
         )
     return RocCurve(
         area, tuple(curves), controls, sample, labels, weighting, tuple(range(len(area)))

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import Array, divide, namespace, run_jax
+from jaxroc._inference.build import entries_of
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import Labels
@@ -52,7 +53,7 @@ def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate
     weighted = weigh(sample, Auc(), optimal)
     assert weighted.fitted is not None
     fit = summarise(sample, weighted, Auc(), points=False)
-    good = fit._moments.status < Status.UNDEFINED
+    good = entries_of(fit).status.reshape(-1, sample.groups) < Status.UNDEFINED  # (markers, groups)
 
     def mean_one(rows: Any, weight: Array, good: Array) -> Array:
         scale = divide(rows.totals(rows.used.astype(weight.dtype)), rows.totals(weight))
@@ -60,10 +61,10 @@ def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate
             rows.used, weight * rows.per_row(jnp.where(good[:, None], scale, jnp.nan)), 0
         )
 
-    weights = jax.vmap(mean_one)(weighted.rows, weighted.weight, good.reshape(sample.groups, -1).T)
+    weights = jax.vmap(mean_one)(weighted.rows, weighted.weight, good)
     _, correlations, ratio = weighted.fitted
     numbers = (
-        jnp.where(good, x.T.reshape(-1), jnp.nan)
+        jnp.where(good, x, jnp.nan).T.reshape(-1)
         for x in (*jnp.moveaxis(correlations, -1, 0), ratio)
     )
     return OptimalWeights(weights.T, *numbers), against_unit(sample, weighted, fit)

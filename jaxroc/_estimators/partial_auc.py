@@ -21,9 +21,9 @@ def _area_scale(low: Array, high: Array, scale: str) -> Scale:
     chance = (low + high) / 2
     if scale == "mcclish":
         span = divide(0.5, 1 - chance, 1)
-        return Scale(1 - span, span, 0.5)
+        return Scale.of(1 - span, span, 0.5)
     span = 1.0 if scale == "mean" else jnp.where(high > low, high - low, 1)
-    return Scale(0.0, span, span * chance)
+    return Scale.of(0.0, span, span * chance)
 
 
 @jax.tree_util.register_dataclass

@@ -10,6 +10,7 @@ from jax.scipy.special import ndtr, ndtri
 
 from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
 from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
 from jaxroc._input.parameters import numbers, require
 from jaxroc._kernel.rows import Placements, Rows
@@ -40,10 +41,10 @@ class AtRate(Summary):
         return self.rate
 
     def scale(self) -> Scale:
-        return Scale(0.0, 1.0, self.rate)
+        return Scale.of(0.0, 1.0, self.rate)
 
-    def classes(self) -> tuple[int, ...]:
-        return (0, 1) if self.swapped else (1, 0)
+    def classes(self) -> Classes:
+        return Classes(0, 1) if self.swapped else Classes(1, 0)
 
     def left_out(self, rows: Rows, weight: Array | None) -> Array:
         raise ValueError(
@@ -51,18 +52,18 @@ class AtRate(Summary):
         )
 
     def place(self, rows: Rows, weight: Array | None) -> Placements:
-        subject, other = self.classes()
+        measured, reference = self.classes()
         rate = jnp.where(self.valid(), self.rate, 0.5)
         start, end, totals = rows.spans(weight)
         ones = jnp.ones_like(totals)
 
         def curve(rates: Array) -> Array:
             shares = _share_before(rows.per_row(jnp.stack([rates, rates], 1)), start, end)
-            return rows.centre(Placements(shares, ones), weight).mean[:, subject]
+            return rows.centre(Placements(shares, ones), weight).mean[:, measured]
 
         # The controls act through the curve's slope. It is a difference quotient on the rank scale,
         # over Hall and Sheather's window, laid out in probits to offset the curvature.
-        clusters = jnp.maximum(rows.clusters_with_class(weight)[:, other], 1).astype(rate.dtype)
+        clusters = jnp.maximum(rows.clusters_with_class(weight)[:, reference], 1).astype(rate.dtype)
         z = ndtri(rate)
         half = jnp.cbrt(1.5 * 1.96**2 / (clusters * jax.scipy.stats.norm.pdf(z) * (2 * z * z + 1)))
         low, high = ndtr(z - half), ndtr(z + half)
@@ -87,10 +88,10 @@ class _AtThreshold(Summary):
         return ~jnp.isnan(self.threshold).any()
 
     def scale(self) -> Scale:
-        return Scale(0.0, 1.0, jnp.nan)
+        return Scale.of(0.0, 1.0, jnp.nan)
 
-    def classes(self) -> tuple[int, ...]:
-        return (0,) if self.swapped else (1,)
+    def classes(self) -> Classes:
+        return Classes(0, 0) if self.swapped else Classes(1, 1)
 
     def for_marker(self, marker: Array) -> Summary:
         return dataclasses.replace(self, threshold=self.threshold[marker])

@@ -11,6 +11,7 @@ from jax import lax
 from jaxroc._arrays import STATIC, Array, namespace
 from jaxroc._estimators.partial_auc import partial_area
 from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
 from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._kernel.rows import Placements, Rows, UntiedRows
@@ -125,7 +126,7 @@ class Smooth(Summary):
     def share_in_range(self) -> Array:
         return self.area.share_in_range()
 
-    def classes(self) -> tuple[int, ...]:
+    def classes(self) -> Classes:
         return self.area.classes()
 
     def pilot(self) -> Summary:

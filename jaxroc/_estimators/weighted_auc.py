@@ -53,7 +53,7 @@ class _ByDistribution(WeightedArea):
         return jnp.minimum(1, 2 * self.scale().null)
 
     def scale(self) -> Scale:
-        return Scale(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
+        return Scale.of(0.0, 1.0, 1 - self._table(jnp.result_type(float))[1][-1])
 
     def average(self, start: Array, end: Array) -> SpanMean:
         middle = jnp.where((end > 0) & (start < 1), (start + end) / 2, 0.5)

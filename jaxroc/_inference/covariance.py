@@ -1,12 +1,14 @@
 """The one covariance, which every estimator shares."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import Array, diagonal, divide, outer, sqrt
+from jaxroc._arrays import Array, Number, diagonal, divide, outer, sqrt
 from jaxroc._inference.influence import Influence
+
+CovarianceKind: TypeAlias = Literal["delong", "jackknife"]
 
 
 class Covariance(NamedTuple):
@@ -16,7 +18,7 @@ class Covariance(NamedTuple):
     df: Array  # (entries,)
 
 
-def covariance(influence: Influence, most_df: Array = np.inf) -> Covariance:
+def covariance(influence: Influence, most_df: Number = np.inf) -> Covariance:
     """n0/(n0-1) f0'f0 + n1/(n1-1) f1'f1 + n/(n-1) (f0'f1 + f1'f0), as in Obuchowski (1997).
 
     It is written as a sum of three Gram matrices, so that it stays positive semidefinite where

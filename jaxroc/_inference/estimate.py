@@ -2,17 +2,15 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import (
     STATIC,
     Array,
-    diagonal,
     divide,
     epsilon,
     is_traced,
@@ -21,11 +19,12 @@ from jaxroc._arrays import (
     outer,
     over_batch,
     run_jax,
-    sqrt,
 )
+from jaxroc._inference.display import Displayed
 from jaxroc._inference.influence import Influence
 from jaxroc._inference.intervals import (
     Interval,
+    Method,
     TestResult,
     interval_ends,
     tail_area,
@@ -33,12 +32,21 @@ from jaxroc._inference.intervals import (
     test_statistic,
 )
 from jaxroc._inference.joint import joint_test
-from jaxroc._inference.moments import Moments, Scale
+from jaxroc._inference.moments import Entries, Joint, Scale, delta_method, expand
 from jaxroc._inference.pooling import least_variance_weights
+from jaxroc._inference.random_readers import RandomReaders
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import Clusters, Name, describe_contrast, find_entries, named
 from jaxroc._input.parameters import choose
-from jaxroc._report.tables import Displayed, Table, estimates_table
+
+
+class Heading(NamedTuple):
+    """All about an estimate that is not a number. It is static under `jit`."""
+
+    names: tuple[Name, ...] = ()
+    scalar: bool = False  # whether its one entry is shown without an axis
+    title: str = ""
+    clusters: Clusters | None = None
 
 
 @jax.tree_util.register_dataclass
@@ -59,63 +67,65 @@ class Estimate(Displayed):
         0.75 ('new',)
     """
 
-    _moments: Moments
-    _scale: Scale
-    _source: Influence | None = None  # None: the covariance is not a sum over clusters.
+    _entries: Entries
+    _joint: Joint
+    _source: Influence | RandomReaders | None = None  # what the covariance was made from
     _jacobian: Array | None = None  # (k, the source's entries)
     _weights: Array | None = None
-    _names: tuple[Name, ...] = dataclasses.field(default=(), metadata=STATIC)
-    _scalar: bool = dataclasses.field(default=False, metadata=STATIC)
-    _title: str = dataclasses.field(default="", metadata=STATIC)
-    _clusters: Clusters | None = dataclasses.field(default=None, metadata=STATIC)
+    _heading: Heading = dataclasses.field(default=Heading(), metadata=STATIC)
 
     def _out(self, entries: Array, nan_from: Status | None = None) -> Array:
         if nan_from is not None:
-            entries = namespace(entries).where(self._moments.status < nan_from, entries, np.nan)
-        entries = entries[..., 0] if self._scalar else entries
+            entries = namespace(entries).where(self._entries.status < nan_from, entries, np.nan)
+        entries = entries[..., 0] if self._heading.scalar else entries
         return entries[()] if isinstance(entries, np.ndarray) else entries
 
     @property
     def value(self) -> Array:
         """The estimates."""
-        return self._out(self._moments.value, Status.UNDEFINED)
+        return self._out(self._entries.value, Status.UNDEFINED)
 
     @property
     def var(self) -> Array:
         """Their variances."""
-        return self._out(diagonal(self._moments.cov), Status.FEW_CLUSTERS)
+        return self._out(self._entries.variance, Status.FEW_CLUSTERS)
 
     @property
     def se(self) -> Array:
         """Their standard errors."""
-        return self._out(sqrt(diagonal(self._moments.cov)), Status.FEW_CLUSTERS)
+        return self._out(self._entries.se, Status.FEW_CLUSTERS)
 
     @property
     def cov(self) -> Array:
         """Their covariance, of shape `(k, k)`."""
-        known = outer(self._moments.status < Status.FEW_CLUSTERS)
-        return namespace(known).where(known, self._moments.cov, np.nan)
+        known = outer(self._entries.status < Status.FEW_CLUSTERS)
+        return namespace(known).where(known, self._joint.cov, np.nan)
 
     @property
     def df(self) -> Array:
         """Degrees of freedom of the default interval and test."""
-        return self._out(self._moments.df, Status.FEW_CLUSTERS)
+        return self._out(self._entries.df, Status.FEW_CLUSTERS)
 
     @property
     def status(self) -> Array:
         """Why an entry is NaN or degenerate: a `Status` code, which is 0 when all is well."""
-        status = self._out(self._moments.status)
+        status = self._out(self._entries.status)
         return Status(int(status)) if isinstance(status, np.integer) else status
 
     @property
     def omitted(self) -> Array:
         """Rows left out for a missing score. For a combination, the most among its entries."""
-        return self._out(self._moments.omitted)
+        return self._out(self._entries.omitted)
 
     @property
     def names(self) -> tuple[str, ...]:
         """A label for each entry."""
-        return tuple(name.text for name in self._names)
+        return tuple(name.text for name in self._heading.names)
+
+    @property
+    def title(self) -> str:
+        """What is estimated, as the printout names it."""
+        return self._heading.title
 
     @property
     def weights(self) -> Array | None:
@@ -129,24 +139,26 @@ class Estimate(Displayed):
         Clusters are in sorted order of their ids. On host data, those with no row in use are left
         out. Without `cluster`, there is one for each input row.
         """
-        if self._source is None or self._clusters is None:
+        clusters = self._heading.clusters
+        if not isinstance(self._source, Influence) or self._jacobian is None or clusters is None:
             raise ValueError(
                 "This estimate has no influence terms, because its variance includes that between "
                 "readers. Use the study's `accuracy`, or readers='fixed'."
             )
         xp, table = namespace(self._source), self._source.table()
-        terms = matmul(self._jacobian, table.terms.sum(-2))[..., : len(self._clusters.ids)]
-        terms = xp.where(self._moments.status[..., None] < Status.UNDEFINED, terms, np.nan)
-        if xp is np and self._clusters.given and terms.ndim == 2:
+        terms = matmul(self._jacobian, table.terms.sum(-2))[..., : len(clusters.ids)]
+        terms = xp.where(self._entries.status[..., None] < Status.UNDEFINED, terms, np.nan)
+        if xp is np and clusters.given and terms.ndim == 2:
             terms = terms[:, table.rows.any((0, 1))[: terms.shape[1]]]
-        return terms[..., 0, :] if self._scalar else xp.swapaxes(terms, -1, -2)
+        return terms[..., 0, :] if self._heading.scalar else xp.swapaxes(terms, -1, -2)
 
-    def _pivot(self, method: str) -> tuple[Array, Array, Array]:
+    def _for_method(self, method: Method) -> Entries:
+        """The entries, with the degrees of freedom that the method uses."""
         choose("method", method, "auto", "wald")
-        value, cov, df, *_ = self._moments
-        if method == "wald" and self._source is not None:  # Random readers keep their t.
+        df = self._entries.df
+        if method == "wald" and not isinstance(self._source, RandomReaders):  # They keep their t.
             df = namespace(df).full_like(df, np.inf)
-        return value, sqrt(diagonal(cov)), df
+        return self._entries._replace(df=df)
 
     def confidence_interval(self, level: float = 0.95, method: str = "auto") -> Interval:
         """Two-sided intervals, one entry at a time.
@@ -159,19 +171,19 @@ class Estimate(Displayed):
                 range, as pROC prints it.
         """
         tail = tail_area(level)
-        ends = interval_ends(*self._pivot(method), self._scale, tail, method == "wald")
+        ends = interval_ends(self._for_method(method), tail, method == "wald")
         return Interval(*(self._out(end, Status.FEW_CLUSTERS) for end in ends))
 
     def _null(self, given: Any) -> Array:
-        value = self._moments.value
+        value = self._entries.value
         null = (
-            self._scale.null
+            self._entries.scale.null
             if given is None
             else namespace(value, given).asarray(given, value.dtype)
         )
         if not is_traced(null) and np.isnan(null).any():
             raise ValueError("There is no chance value to test this against. Give null= a number.")
-        if self._scalar and given is not None and null.ndim == value.ndim - 1:
+        if self._heading.scalar and given is not None and null.ndim == value.ndim - 1:
             null = null[..., None]
         if null.shape not in ((), (1,), value.shape[-1:], value.shape):
             raise ValueError(
@@ -189,48 +201,50 @@ class Estimate(Displayed):
             alternative: `"two-sided"`, `"greater"` or `"less"`.
             method: As in `confidence_interval`.
         """
-        value, se, df = self._pivot(method)
-        null = self._null(null)
-        xp = namespace(value, null)
-        scale = self._scale._replace(null=null)
-        statistic, df = test_statistic(value, se, df, scale, method == "wald")
+        entries, nulls = self._for_method(method), self._null(null)
+        xp = namespace(entries, nulls)
+        statistic, df = test_statistic(entries, nulls, method == "wald")
         result = statistic, tail_probability(statistic, df, alternative), df
         return TestResult(
-            *(self._out(xp.where(xp.isnan(null), np.nan, x), Status.FEW_CLUSTERS) for x in result)
+            *(self._out(xp.where(xp.isnan(nulls), np.nan, x), Status.FEW_CLUSTERS) for x in result)
         )
 
-    def _derive(self, value: Array, jacobian: Array, scale: Scale, **labels: Any) -> "Estimate":
+    def _derive(self, value: Array, jacobian: Array, scale: Scale, heading: Heading) -> "Estimate":
+        """A function of the entries, given its value and Jacobian. All others come through here."""
         chained = None if self._jacobian is None else matmul(jacobian, self._jacobian)
-        moments = self._moments.carry(value, jacobian)
-        fields: dict[str, Any] = {"_weights": None, **labels}
-        return dataclasses.replace(
-            self, _moments=moments, _scale=scale, _jacobian=chained, **fields
-        )
+        entries, joint = delta_method(self._entries, self._joint, value, jacobian, scale)
+        if isinstance(self._source, RandomReaders) and chained is not None:
+            entries, joint = self._source.moments(entries, chained)
+        return Estimate(entries, joint, self._source, chained, None, heading)
 
     def _flag(self, failed: Array, status: Status) -> "Estimate":
-        xp, before = namespace(self._moments, failed), self._moments.status
+        """Marks entries as failed, unless they had failed before."""
+        xp, before = namespace(self._entries, failed), self._entries.status
         after = xp.where(failed & (before < Status.UNDEFINED), int(status), before)
-        return dataclasses.replace(self, _moments=self._moments._replace(status=after))
+        return dataclasses.replace(self, _entries=self._entries._replace(status=after))
 
-    def _combine(self, matrix: Array, bounded: bool, **labels: Any) -> "Estimate":
+    def _combine(self, matrix: Array, bounded: bool, heading: Heading) -> "Estimate":
         """Linear combinations. Means are `bounded`: they keep their range and chance value."""
-        xp = namespace(self._moments, matrix)
+        xp, own = namespace(self._entries, matrix), self._entries.scale
 
         def combine(entries: Array) -> Array:
             return xp.where(matrix != 0, matrix * entries[..., None, :], 0).sum(-1)
 
-        value = combine(self._moments.value)
-        scale = Scale(*[xp.zeros_like(value)] * 3)
+        value = combine(self._entries.value)
+        scale = Scale.of_difference(value)
         if bounded:
-            lower, span, null = map(combine, self._scale)
-            scale = Scale(lower, xp.where(combine(self._scale.span == 0) > 0, 0, span), null)
-        return self._derive(value, matrix, scale, **labels)
+            lower, span, null = map(combine, own)
+            scale = Scale(lower, xp.where(combine(own.span == 0) > 0, 0, span), null)
+        return self._derive(value, matrix, scale, heading)
+
+    def _headed(self, texts: Iterable[str], scalar: bool, title: str) -> Heading:
+        return self._heading._replace(names=named(texts), scalar=scalar, title=title)
 
     def _coefficients(self, given: Any, argument: str, most_axes: int) -> Array:
-        array = namespace(self._moments, given).asarray(given, self._moments.value.dtype)
-        if not 1 <= array.ndim <= most_axes or array.shape[-1] != len(self._names):
+        array = namespace(self._entries, given).asarray(given, self._entries.value.dtype)
+        if not 1 <= array.ndim <= most_axes or array.shape[-1] != len(self._heading.names):
             raise ValueError(
-                f"{argument} has shape {array.shape}, but there are {len(self._names)} entries: "
+                f"{argument} has shape {array.shape}, but there are {len(self._heading.names)} entries: "
                 f"{list(self.names)}. Give a number for each."
             )
         if not is_traced(given) and not np.isfinite(np.asarray(given, float)).all():
@@ -245,44 +259,26 @@ class Estimate(Displayed):
         if isinstance(c, dict):
             return self[list(c)].contrast(list(c.values()))
         array = self._coefficients(c, "The contrast", 2)
-        matrix = array.reshape(-1, len(self._names))
+        matrix = array.reshape(-1, len(self._heading.names))
         if is_traced(c):
             texts = [f"contrast {i}" for i in range(len(matrix))]
         else:
-            texts = [describe_contrast(row, self._names) for row in np.atleast_2d(c)]
-        labels = {"_names": named(texts), "_title": f"Contrast in {self._title}"}
-        return self._combine(matrix, False, _scalar=array.ndim == 1, **labels)
+            texts = [describe_contrast(row, self._heading.names) for row in np.atleast_2d(c)]
+        heading = self._headed(texts, array.ndim == 1, f"Contrast in {self.title}")
+        return self._combine(matrix, False, heading)
 
     def map(self, h: Callable[[Array], Any]) -> "Estimate":
         """Any differentiable JAX function of `value`, by the delta method.
 
         Its default null is `h` at the entries' own nulls: 1 for a ratio of two AUCs.
         """
-        shapes = []
-
-        def flat(entries: Array) -> Array:
-            result = jnp.asarray(h(entries[0] if self._scalar else entries), entries.dtype)
-            shapes.append(result.shape)
-            return result.reshape(-1)
-
-        def expand(value: Array, null: Array, failed: Array) -> tuple[Array, ...]:
-            result, jacobian = flat(value), jax.jacfwd(flat)(value)
-            spoiled = jnp.isnan(flat(jnp.where(failed, jnp.nan, value)))
-            good = jnp.isfinite(result) & jnp.isfinite(jacobian).all(-1)
-            null = jnp.where(jnp.isfinite(flat(null)), flat(null), jnp.nan)
-            jacobian = jnp.where(good[:, None], jacobian, jacobian != 0)
-            return jnp.where(good, result, 0), jacobian, null, spoiled | ~good
-
-        arguments = self._moments.value, self._scale.null, self._moments.status >= Status.UNDEFINED
-        value, jacobian, null, failed = run_jax(
-            over_batch(expand, arguments[0].ndim - 1), *arguments
-        )
-        scalar = shapes[0] == ()
-        names = named(["function"] if scalar else [f"function {i}" for i in range(value.shape[-1])])
-        scale = Scale(0 * value, 0 * value, null)
-        title = f"Function of {self._title}"
-        result = self._derive(value, jacobian, scale, _names=names, _scalar=scalar, _title=title)
-        return result._flag(failed, Status.UNDEFINED)
+        expansion, scalar = expand(h, self._entries, self._heading.scalar)
+        value = expansion.value
+        texts = ["function"] if scalar else [f"function {i}" for i in range(value.shape[-1])]
+        heading = self._headed(texts, scalar, f"Function of {self.title}")
+        scale = Scale.of_difference(value)._replace(null=expansion.null)
+        result = self._derive(value, expansion.jacobian, scale, heading)
+        return result._flag(expansion.failed, Status.UNDEFINED)
 
     def pool(self, weights: Any = "equal") -> "Estimate":
         """The weighted mean of the entries. The result has the `weights`, which sum to one.
@@ -292,24 +288,24 @@ class Estimate(Displayed):
                 the least estimated variance (Tang et al. 2013, eq. 11). Optimal weights suit
                 entries that estimate one thing. They are equal if an entry has no variance.
         """
-        xp, (value, cov, *_) = namespace(self._moments, jax.tree.leaves(weights)), self._moments
-        good: Array = np.True_
+        xp, value = namespace(self._entries, weights), self._entries.value
+        good: Array = np.array(True)
         trouble = Status.NOT_CONVERGED
         if isinstance(weights, str):
             choose("weights", weights, "equal", "optimal")
-            known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)[..., None, None]
+            known = (self._entries.status < Status.FEW_CLUSTERS).all(-1)[..., None, None]
             shares = xp.ones_like(value)
             if weights == "optimal":
                 solve = over_batch(least_variance_weights, value.ndim - 1)
-                shares, good = run_jax(solve, xp.where(known, cov, 0))
+                shares, good = run_jax(solve, xp.where(known, self._joint.cov, 0))
         else:
             shares = self._coefficients(weights, "weights", 1) + xp.zeros_like(value)
             good, trouble = (shares >= 0).all(-1) & (shares.sum(-1) > 0), Status.BAD_PARAMETER
             if xp is np and not good.all():
                 raise ValueError("weights must be non-negative and not all zero. Use contrast().")
         shares = divide(shares, shares.sum(-1, keepdims=True))
-        labels = {"_names": named(["pooled"]), "_scalar": True, "_weights": shares}
-        return self._combine(shares[..., None, :], True, **labels)._flag(~good[..., None], trouble)
+        mean = self._combine(shares[..., None, :], True, self._headed(["pooled"], True, self.title))
+        return dataclasses.replace(mean, _weights=shares)._flag(~good[..., None], trouble)
 
     def equality_test(self, method: str = "auto") -> TestResult:
         """Tests that all entries are equal.
@@ -318,46 +314,41 @@ class Estimate(Displayed):
         is from Hotelling's F, which for two entries is the contrast's test. With `method="wald"`
         it is from chi-square.
         """
-        size = len(self._names)
+        size = len(self._heading.names)
         if size < 2:
             raise ValueError("equality_test needs two or more entries. Use test() for one.")
         # Centring treats all entries alike, so that their order cannot matter.
         centred = self.contrast(np.eye(size) - 1 / size)
-        value, _, df = centred._pivot(method)
+        differences = centred._for_method(method)
+        value, df = differences.value, differences.df
         xp, rounding = namespace(value), 4 * size * epsilon(value)
-        noise = rounding * diagonal(self._moments.cov).max(-1)
-        noise += (rounding * xp.abs(self._moments.value).max(-1)) ** 2
-        wald = method == "wald" and self._source is not None
-        result = joint_test(value, centred._moments.cov, noise, df.min(-1), wald)
-        known = (self._moments.status < Status.FEW_CLUSTERS).all(-1)
+        noise = rounding * self._entries.variance.max(-1)
+        noise += (rounding * xp.abs(self._entries.value).max(-1)) ** 2
+        wald = method == "wald" and not isinstance(self._source, RandomReaders)
+        result = joint_test(value, centred._joint.cov, noise, df.min(-1), wald)
+        known = (self._entries.status < Status.FEW_CLUSTERS).all(-1)
         statistic, pvalue = (xp.where(known, x, np.nan)[()] for x in result[:2])
         return TestResult(statistic, pvalue, result.df)
 
     def _weights_of(self, at: np.ndarray, scalar: bool) -> Array | None:
-        if self._weights is None or self._scalar:
+        if self._weights is None or self._heading.scalar:
             return self._weights
         return self._weights[..., at[0] if scalar else at, :]
 
     def _take(self, indices: Sequence[int], scalar: bool) -> "Estimate":
-        at = np.asarray(indices, int)
-        value, cov, df, overlap, status, omitted = self._moments
-        cov, overlap = (matrix[..., at, :][..., at] for matrix in (cov, overlap))
-        moments = Moments(
-            value[..., at], cov, df[..., at], overlap, status[..., at], omitted[..., at]
-        )
-        return dataclasses.replace(
-            self,
-            _moments=moments,
-            _scale=Scale(*(part[..., at] for part in self._scale)),
-            _jacobian=None if self._jacobian is None else self._jacobian[..., at, :],
-            _weights=self._weights_of(at, scalar),
-            _names=tuple(self._names[i] for i in at) if self._names else (),
-            _scalar=scalar,
+        at, names = np.asarray(indices, int), self._heading.names
+        return Estimate(
+            jax.tree.map(lambda vector: vector[..., at], self._entries),
+            jax.tree.map(lambda matrix: matrix[..., at, :][..., at], self._joint),
+            self._source,
+            None if self._jacobian is None else self._jacobian[..., at, :],
+            self._weights_of(at, scalar),
+            self._heading._replace(names=names and tuple(names[i] for i in at), scalar=scalar),
         )
 
     def __getitem__(self, key: Any) -> "Estimate":
         """Entries by position, slice, name or list. A marker or group gives all of its entries."""
-        positions = range(len(self._names))
+        positions = range(len(self._heading.names))
         if isinstance(key, slice):
             return self._take(positions[key], False)
 
@@ -365,7 +356,7 @@ class Estimate(Displayed):
             if isinstance(one, bool | np.bool_):
                 raise TypeError("Select entries by position or name, not by a mask.")
             return (
-                find_entries(self._names, one)
+                find_entries(self._heading.names, one)
                 if isinstance(one, str)
                 else [positions[operator.index(one)]]
             )
@@ -376,14 +367,14 @@ class Estimate(Displayed):
         return self._take(found, len(found) == 1)
 
     def __len__(self) -> int:
-        return len(self._names)
+        return len(self._heading.names)
 
     def __iter__(self) -> Iterator["Estimate"]:
         return (self[i] for i in range(len(self)))
 
     def to_dict(self, level: float = 0.95, method: str = "auto") -> dict[str, list]:
         """Columns for `pandas.DataFrame` or `polars.DataFrame`, with a row for each entry."""
-        if self._moments.value.ndim > 1:
+        if self._entries.value.ndim > 1:
             raise ValueError("This Estimate is a batch. Read its value, se and other arrays.")
         low, high = self.confidence_interval(level, method)
         numbers = {"value": self.value, "se": self.se, "low": low, "high": high, "df": self.df}
@@ -391,10 +382,8 @@ class Estimate(Displayed):
             "name": list(self.names),
             **{name: np.ravel(column).tolist() for name, column in numbers.items()},
             "omitted": np.ravel(self.omitted).tolist(),
-            "status": [Status(int(code)).name.lower() for code in self._moments.status],
+            "status": [Status(int(code)).name.lower() for code in self._entries.status],
         }
 
-    def _tables(self) -> list[Table] | None:
-        if is_traced(self) or self._moments.value.ndim > 1:
-            return None
-        return [estimates_table(self._title, self.to_dict(), weights=self._weights)]
+    def _has_numbers(self) -> bool:
+        return not is_traced(self) and self._entries.value.ndim == 1

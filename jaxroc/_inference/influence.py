@@ -1,6 +1,7 @@
 """Each cluster's influence on each entry, and the sums of products that a covariance needs."""
 
 import dataclasses
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +11,13 @@ from jaxroc._arrays import STATIC, Array, matmul, namespace
 from jaxroc._kernel.xla import cell_totals
 
 _CHUNK = 8192
+
+
+class Classes(NamedTuple):
+    """The classes that a summary needs, with 1 for cases and 0 for controls. They may be one."""
+
+    measured: int  # whose mean placement it is
+    reference: int  # on whose axis a range of rates lies
 
 
 def gram(rows: Array) -> Array:

@@ -1,19 +1,20 @@
 """Intervals for one entry at a time, and the tests that invert them."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import (
     Array,
+    Number,
     compiled_for_jax,
     divide,
     is_traced,
     namespace,
 )
 from jaxroc._inference.distributions import normal_quantile, t_quantile, t_tail
-from jaxroc._inference.moments import Scale
+from jaxroc._inference.moments import Entries, Scale
 from jaxroc._input.parameters import choose
 
 
@@ -52,9 +53,8 @@ def _shares(value: Array, se: Array, scale: Scale) -> tuple[Array, Array, Array,
 
 
 @compiled_for_jax("wald")
-def interval_ends(
-    value: Array, se: Array, df: Array, scale: Scale, tail: Array, wald: bool
-) -> Interval:
+def interval_ends(entries: Entries, tail: Number, wald: bool) -> Interval:
+    value, se, df, scale = entries.value, entries.se, entries.df, entries.scale
     xp = namespace(value, tail)
     quantile, z, bounded = t_quantile(tail, df), normal_quantile(tail), scale.span > 0
     share, regular, logit, logit_se = _shares(value, se, scale)
@@ -92,18 +92,17 @@ def tail_probability(statistic: Array, df: Array, alternative: str) -> Array:
 
 
 @compiled_for_jax("wald")
-def test_statistic(
-    value: Array, se: Array, df: Array, scale: Scale, wald: bool
-) -> tuple[Array, Array]:
-    """The pivot that `interval_ends` inverts, at `scale.null`, and its degrees of freedom."""
-    xp = namespace(value, scale.null)
-    distance = value - scale.null
+def test_statistic(entries: Entries, null: Array, wald: bool) -> tuple[Array, Array]:
+    """The pivot that `interval_ends` inverts, at `null`, and its degrees of freedom."""
+    value, se, df, scale = entries.value, entries.se, entries.df, entries.scale
+    xp = namespace(value, null)
+    distance = value - null
     if wald:
         return _ratio(distance, se), df
     # Without a variance or a range, nothing says how unlikely a distance is.
     linear = divide(distance, se, xp.where(distance == 0, 0, np.nan))
     share, regular, logit, logit_se = _shares(value, se, scale)
-    null = divide(scale.null - scale.lower, scale.span, 0.5)
+    null = divide(null - scale.lower, scale.span, 0.5)
     inside = (null > 0) & (null < 1)
     inner = xp.where(inside, null, 0.5)
     by_logit = (logit - xp.log(inner) + xp.log1p(-inner)) / logit_se
@@ -111,3 +110,6 @@ def test_statistic(
     on_range = xp.where(inside, xp.where(regular, by_logit, by_score), _ratio(distance, 0 * se))
     bounded = scale.span > 0
     return xp.where(bounded, on_range, linear), xp.where(bounded & ~regular, np.inf, df)
+
+
+Method: TypeAlias = Literal["auto", "wald"]

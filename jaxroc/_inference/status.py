@@ -2,9 +2,6 @@
 
 from enum import IntEnum
 
-import jax.numpy as jnp
-
-from jaxroc._arrays import Array
 from jaxroc._input.faults import Fault
 
 
@@ -70,9 +67,3 @@ _MESSAGES = {
     ),
     Status.BAD_PARAMETER: "a rate, bandwidth, threshold or weight is outside its range",
 }
-
-
-def worst(status: Array, faults: dict[Status, Array]) -> Array:
-    for code, fault in faults.items():
-        status = jnp.maximum(status, jnp.where(fault, int(code), 0)).astype(jnp.int32)
-    return status

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 
 from jaxroc._arrays import run_jax
-from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.build import entries_of, with_heading
+from jaxroc._inference.estimate import Estimate, Heading
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import Labels
 from jaxroc._input.prepare import prepare
@@ -30,11 +31,9 @@ def labelled(
     fit: Estimate, labels: Labels, title: str, points: Sequence[str] | None = None
 ) -> Estimate:
     """Names the entries. On host data, refuses a sample or group that lacks a class."""
-    names = labels.names(points)
-    if labels.host and (fit._moments.status == Status.ONE_CLASS).any():
-        which = [
-            n.text for n, s in zip(names, fit._moments.status, strict=True) if s == Status.ONE_CLASS
-        ]
+    names, lacking = labels.names(points), entries_of(fit).status == Status.ONE_CLASS
+    if labels.host and lacking.any():
+        which = [names[i].text for i in np.flatnonzero(lacking)]
         subject = "The sample" if labels.scalar else f"The entry {which[0]!r}"
         subject += f" (and {len(which) - 1} more)" if len(which) > 1 and not labels.scalar else ""
         remedy = (
@@ -46,9 +45,8 @@ def labelled(
             f"{subject} has only one class, or none, among the rows in use: it needs both cases "
             f"and controls. {remedy}."
         )
-    scalar = labels.scalar and points is None
-    return dataclasses.replace(
-        fit, _names=names, _scalar=scalar, _title=title, _clusters=labels.clusters
+    return with_heading(
+        fit, Heading(names, labels.scalar and points is None, title, labels.clusters)
     )
 
 

@@ -9,15 +9,29 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxroc._arrays import diagonal, divide, epsilon, map_in_turn, map_together, matmul, outer
-from jaxroc._inference.covariance import covariance
+from jaxroc._arrays import (
+    map_in_turn,
+    map_together,
+    matmul,
+    merge_axes,
+)
+from jaxroc._inference.build import (
+    Support,
+    entries_of,
+    from_influence,
+    reweighting_effect,
+    status_of,
+    taken,
+    without_influence,
+)
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import ClusterInfluence, Influence, RowInfluence
-from jaxroc._inference.moments import Moments, Scale
-from jaxroc._inference.status import Status, worst
+from jaxroc._inference.moments import Scale
+from jaxroc._inference.status import Status
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._kernel.xla import cell_totals
+from jaxroc._pipeline.jackknife import jackknife_influence
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weighting import (
     FittedWeights,
@@ -78,23 +92,6 @@ def _influence(rows: Rows, weight: Array | None, placements: Placements) -> tupl
     return mean, ClusterInfluence(terms, counts)
 
 
-def _jackknife(left_out: Array, rows: Array) -> ClusterInfluence:
-    """Terms for which the shared covariance is the jackknife's, (n - 1)/n sum (t_i - mean t)^2."""
-    present = rows.any(1)
-    size = present.sum(-1, keepdims=True).astype(left_out.dtype)
-    mean = divide(jnp.where(present, left_out, 0).sum(-1, keepdims=True), size)
-    terms = jnp.where(present, (mean - left_out) * divide(size - 1, size), 0)
-    # The jackknife counts clusters, not classes, unless the counts are needed for a status.
-    regular = ((rows > 0).sum(-1).min(-1) > 1) & (jnp.abs(terms) > epsilon(terms)).any(-1)
-    rows = jnp.where(regular[:, None, None], present[:, None], rows)
-    return ClusterInfluence(jnp.stack([jnp.zeros_like(terms), terms], 1), rows)
-
-
-def _flatten(tree: Any) -> Any:
-    """Joins the first two axes."""
-    return jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), tree)
-
-
 def _omitted(sample: Sample, rows: Rows) -> Array:
     """For each marker and group, the rows that were given but not ranked."""
     ranked = jnp.diff(rows.ranking.starts)
@@ -105,114 +102,97 @@ def _omitted(sample: Sample, rows: Rows) -> Array:
     return cell_totals(jnp.ones_like(sample.cell), sample.cell >> 1, sample.groups) - ranked
 
 
-def _assemble(
-    sample: Sample,
-    rows: Rows,
-    summary: Summary,
-    value: Array,
-    influence: Influence,
-    scale: Scale,
-    valid: Array,
-    reach: tuple[Array, Array] | None,
-) -> Estimate:
-    """An estimate from entries that are in the order marker, point, group."""
-    groups, entries = sample.groups, len(value)
-    # A narrow range of rates holds few controls, and their part of the variance rests on those.
-    share, rows_in_reach = reach or (1.0, jnp.full_like(value, jnp.inf))
-    most_df = jnp.where(np.arange(2) == summary.classes()[-1], 2 * rows_in_reach[:, None], jnp.inf)
-    cov, overlap, by_class, df = covariance(influence, np.inf if sample.jackknife else most_df)
-    cov *= outer(scale.span)
-    subject, other = by_class[:, summary.classes()[0]], by_class[:, summary.classes()[-1]]
-    clusters = jnp.minimum(subject, other)
-    omitted = _omitted(sample, rows)
-    omitted = jnp.tile(omitted, (1, entries // omitted.size)).reshape(-1)
+class _Summarised(NamedTuple):
+    """Entries in the order marker, point, group."""
 
-    # Rounding leaves this much variance where there is none.
-    varies = diagonal(cov) * clusters > (4 * epsilon(value) * (value - scale.lower)) ** 2
-    faults = {
-        Status.ZERO_VARIANCE: ~varies,
-        Status.FEW_CLUSTERS: clusters < 2,
-        Status.TOO_EXTREME: (rows_in_reach < 1 - 1e-6) & (clusters > 1),
-        Status.ONE_CLASS: clusters < 1,
-        Status.MISSING_SCORE: (omitted > 0) & (sample.missing == "flag"),
-        Status.BAD_PARAMETER: ~valid,
-    }
-    status = worst(jnp.zeros(entries, jnp.int32) + sample.status, faults)
-    cov = jnp.where(outer(varies), cov, 0)
-    df = jnp.where(varies, df, jnp.minimum(subject, share * other) - 1)  # For the score interval.
-    moments = Moments(value, cov, jnp.where(df > 1, df, 1), overlap, status, omitted)
-    estimate = Estimate(moments, scale, influence, jnp.diag(scale.span))
-    if groups == 1:
-        return estimate
-    return estimate._take(np.arange(entries).reshape(-1, groups).T.reshape(-1).tolist(), False)
+    value: Array
+    scale: Scale
+    influence: Influence
+    valid: Array
+    share_in_range: Array | None
+    rows_in_range: Array | None
 
 
 def summarise(
     sample: Sample, weighted: WeightedMarkers, summary: Summary, points: bool
 ) -> Estimate:
-    """With `points`, each of the summary's parameters has a leading axis of them."""
+    """Entries in the order marker, point, group. With `points`, parameters have an axis of them."""
 
-    def one_marker(marker: Array, rows: Rows, weight: Array | None) -> Any:
-        def one_point(point: Summary) -> Any:
+    def one_marker(marker: Array, rows: Rows, weight: Array | None) -> _Summarised:
+        def one_point(point: Summary) -> _Summarised:
             point = point.for_marker(marker)
             mean, influence = _influence(rows, weight, point.place(rows, weight))
             if sample.jackknife:
-                influence = _jackknife(point.left_out(rows, weight), influence.table().rows)
-            share = mean[:, point.classes()[0]]
-            scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
-            valid, reach = jnp.full(share.shape, point.valid()), None
-            if point.share_in_range() is not None:
-                counted = rows.used if weight is None else weight > 0
-                others = rows.totals(counted.astype(share.dtype))[:, point.classes()[-1]]
-                reach = (
-                    jnp.full_like(share, point.share_in_range()),
-                    others * point.share_in_range(),
+                influence = jackknife_influence(
+                    point.left_out(rows, weight), influence.table().rows
                 )
+            share = mean[:, point.classes().measured]
+            scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
+            valid = jnp.full(share.shape, point.valid())
             value = scale.lower + scale.span * jnp.where(valid, share, 0.5)
-            return value, influence, scale, valid, reach
+            if (in_range := point.share_in_range()) is None:
+                return _Summarised(value, scale, influence, valid, None, None)
+            counted = rows.used if weight is None else weight > 0
+            size = rows.totals(counted.astype(share.dtype))[:, point.classes().reference]
+            return _Summarised(
+                value, scale, influence, valid, jnp.full_like(share, in_range), size * in_range
+            )
 
-        return _flatten(map_in_turn(one_point, summary)) if points else one_point(summary)
+        return merge_axes(map_in_turn(one_point, summary)) if points else one_point(summary)
 
-    parts = _markers(one_marker, sample, weighted.rows, weighted.weight)
-    return _assemble(sample, weighted.rows, summary, *_flatten(parts))
+    found = merge_axes(_markers(one_marker, sample, weighted.rows, weighted.weight))
+    support = Support(summary.classes())
+    if found.share_in_range is not None and found.rows_in_range is not None:
+        support = Support(summary.classes(), found.share_in_range, found.rows_in_range)
+    omitted = _omitted(sample, weighted.rows)
+    omitted = jnp.tile(omitted, (1, len(found.value) // omitted.size)).reshape(-1)
+    faults = {
+        Status.MISSING_SCORE: (omitted > 0) & (sample.missing == "flag"),
+        Status.BAD_PARAMETER: ~found.valid,
+    }
+    return from_influence(
+        found.value,
+        found.scale,
+        found.influence,
+        support,
+        kind="jackknife" if sample.jackknife else "delong",
+        status=status_of(faults, sample.status),
+        omitted=omitted,
+    )
+
+
+def groups_slowest(fit: Estimate, groups: int) -> Estimate:
+    """From the order of `summarise` to the one that users see."""
+    order = np.arange(len(entries_of(fit).value)).reshape(-1, groups).T.reshape(-1)
+    return fit if groups == 1 else taken(fit, order.tolist())
 
 
 def against_unit(sample: Sample, weighted: WeightedMarkers, fit: Estimate) -> Estimate:
     """The pilot's `fit` under optimal weights, minus the same under unit weights."""
-    assert isinstance(fit._source, ClusterInfluence)
-    assert weighted.pilot is not None
-    mean, unit = _flatten(
+    mean, influence = merge_axes(
         map_together(lambda r, p: _influence(r, sample.weight, p), weighted.rows, weighted.pilot)
     )
-    source = ClusterInfluence(fit._source.terms - unit.terms, fit._source.rows)
-    order = np.arange(len(source.terms)).reshape(-1, sample.groups).T.reshape(-1)
-    joint = covariance(source)
-    cov = joint.matrix[order][:, order]
-    # Where the weights are unit weights but for rounding, there is nothing to test.
-    differs = diagonal(cov) > epsilon(cov) * diagonal(fit._moments.cov)
-    differs &= fit._moments.status != Status.ZERO_VARIANCE
-    value = fit._moments.value - mean[order, 1]
-    value = jnp.where(differs | (jnp.abs(value) > epsilon(cov) ** 0.5), value, 0)
-    status = jnp.maximum(fit._moments.status, jnp.where(differs, 0, int(Status.ZERO_VARIANCE)))
-    moments = fit._moments._replace(
-        value=value,
-        cov=jnp.where(outer(differs), cov, 0),
-        df=jnp.maximum(joint.df[order], 1),
-        status=status,
-    )
-    return Estimate(moments, Scale(*[jnp.zeros_like(value)] * 3), source, fit._jacobian)
+    return groups_slowest(reweighting_effect(fit, mean[:, 1], influence), sample.groups)
+
+
+class Computed(NamedTuple):
+    fit: Estimate
+    against_unit: Estimate | None  # for optimal weights, if asked for
 
 
 @partial(jax.jit, static_argnames=("weighting", "points", "check"))
 def compute(
-    sample: Sample, summary: Summary, weighting: Weighting, points: bool, check: bool
-) -> tuple[Estimate, Estimate | None]:
+    sample: Sample,
+    summary: Summary,
+    weighting: Weighting = "unit",
+    points: bool = False,
+    check: bool = False,
+) -> Computed:
     summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
     pilot = summary.pilot()
     weighted = weigh(sample, pilot, weighting)
-    fit = summarise(sample, weighted, summary, points)
-    if not check or weighted.fitted is None:
-        return fit, None
-    same = fit if pilot is summary else summarise(sample, weighted, pilot, False)
-    difference = against_unit(sample, weighted, same)
-    return fit, Estimate(difference._moments, difference._scale)
+    fit, difference = summarise(sample, weighted, summary, points), None
+    if check and weighted.fitted is not None:
+        same = fit if pilot is summary else summarise(sample, weighted, pilot, False)
+        difference = without_influence(against_unit(sample, weighted, same))
+    return Computed(groups_slowest(fit, sample.groups), difference)

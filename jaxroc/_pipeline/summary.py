@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxroc._arrays import divide
+from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
 from jaxroc._kernel.rows import Placements, Rows
 
@@ -21,18 +22,17 @@ class Summary:
         raise NotImplementedError
 
     def scale(self) -> Scale:
-        return Scale(0.0, 1.0, 0.5)
+        return Scale.of(0.0, 1.0, 0.5)
 
     def valid(self) -> Any:
         return True
 
     def share_in_range(self) -> Any:
-        """The share of the second class that bears on it, unless that is all."""
+        """The share of the reference class that bears on it, unless that is all."""
         return None
 
-    def classes(self) -> tuple[int, ...]:
-        """The classes that it needs (1: cases, 0: controls). The first one's placements count."""
-        return (1, 0)
+    def classes(self) -> Classes:
+        return Classes(measured=1, reference=0)
 
     def pilot(self) -> "Summary":
         """The summary that optimal weights are fitted to."""
@@ -49,7 +49,7 @@ class Summary:
             rest = jnp.where(ids == cluster, 0, 1 if weight is None else weight).astype(
                 rows.score.dtype
             )
-            return rows.centre(self.place(rows, rest), rest).mean[:, self.classes()[0]]
+            return rows.centre(self.place(rows, rest), rest).mean[:, self.classes().measured]
 
         return jax.lax.map(refit, jnp.arange(rows.clusters)).T
 

@@ -1,11 +1,14 @@
 """Drawing with matplotlib, which is optional."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxroc._report.tables import plot_label
+
+if TYPE_CHECKING:
+    pass
 
 
 def _axes(ax: Any, size: tuple[float, float]) -> Any:

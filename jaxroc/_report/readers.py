@@ -1,19 +1,28 @@
 """A reader study's printout, and the same results as plain fields."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jaxroc._inference.estimate import Estimate
 from jaxroc._report.tables import Table, degrees, estimates_table, number, probability
+from jaxroc._studies.readers import ReaderStudy
 
-if TYPE_CHECKING:
-    from jaxroc._studies.readers import ReaderStudy
+
+def readings(study: ReaderStudy, modality: str) -> Estimate:
+    """Each reader's accuracy under one modality."""
+    return study.accuracy[[f"modality={modality}"]][[f"reader={r}" for r in study.reader_names]]
+
+
+def standalone_entries(study: ReaderStudy) -> list[Estimate]:
+    """The standalone rater's accuracy under each of its modalities."""
+    name = study.standalone_name
+    return [] if name is None else list(study.accuracy[[f"reader={name}"]])
 
 
 class Report(NamedTuple):
-    study: "ReaderStudy"
+    study: ReaderStudy
     readers: str
     cases: str = "random"
     weights: Any = "equal"
@@ -23,13 +32,13 @@ class Report(NamedTuple):
 
     @property
     def _compares(self) -> bool:
-        return len(self.study._layout.modalities) > 1
+        return len(self.study.modality_names) > 1
 
     def _differences(self) -> dict[str, Estimate]:
         found = {}
         if self._compares:
             found["comparisons"] = self.study.difference(self.readers, self.weights, self.cases)
-        if self.study._layout.standalone is not None:
+        if self.study.standalone_name is not None:
             found["standalone"] = self.study.standalone(self.readers)
         return found
 
@@ -38,32 +47,26 @@ class Report(NamedTuple):
         return fit.to_dict(self.level) | {"pvalue": pvalue.tolist()}
 
     def _by_reader(self) -> Table:
-        layout, accuracy = self.study._layout, self.study.accuracy
-        cells = [
-            f"{number(value)} ({number(se)})"
-            for value, se in zip(accuracy.value, accuracy.se, strict=True)
+        def cells(fit: Estimate) -> list[str]:
+            pairs = zip(np.ravel(fit.value), np.ravel(fit.se), strict=True)
+            return [f"{number(value)} ({number(se)})" for value, se in pairs]
+
+        study, accuracy = self.study, self.study.accuracy
+        columns = [cells(readings(study, name)) for name in study.modality_names]
+        notes = [
+            f"Standalone, {one.names[0]}: {cells(one)[0]}." for one in standalone_entries(study)
         ]
-        rows = [
-            [name, *(cells[i] for i in entries)]
-            for name, entries in zip(layout.readers, self.study._entries.T, strict=True)
-        ]
-        notes = [f"Standalone, {accuracy.names[i]}: {cells[i]}." for i in dict(layout.rivals)]
         notes += estimates_table("", accuracy.to_dict()).notes
         if accuracy.omitted.any():
             notes.append(f"{accuracy.omitted.sum()} reads with no score were left out.")
-        covariance = "jackknife" if self.study._covariance == "jackknife" else "DeLong-type"
-        title = (
-            f"{accuracy._title} (standard error) by reader and modality; {covariance} covariance"
-        )
-        return Table(
-            title, ["reader", *(f"modality {name}" for name in layout.modalities)], rows, notes
-        )
+        covariance = "jackknife" if study.covariance == "jackknife" else "DeLong-type"
+        title = f"{accuracy.title} (standard error) by reader and modality; {covariance} covariance"
+        header = ["reader", *(f"modality {name}" for name in study.modality_names)]
+        return Table(title, header, list(zip(study.reader_names, *columns, strict=True)), notes)
 
     def _overall(self) -> str:
         statistic, pvalue, df = self.study.test(self.readers, self.cases)
-        name = (
-            f"Obuchowski-Rockette-Hillis F({len(self.study._layout.modalities) - 1}, {degrees(df)})"
-        )
+        name = f"Obuchowski-Rockette-Hillis F({len(self.study.modality_names) - 1}, {degrees(df)})"
         name = (
             name if self.readers == "random" else f"with equal weights, chi-square({degrees(df)})"
         )
@@ -74,10 +77,10 @@ class Report(NamedTuple):
         means = self.study.modalities(self.readers, self.cases)
         tables = [
             self._by_reader(),
-            estimates_table(f"Mean {means._title}", means.to_dict(self.level), self.level),
+            estimates_table(f"Mean {means.title}", means.to_dict(self.level), self.level),
         ]
         for kind, fit in self._differences().items():
-            table = estimates_table(fit._title, self._tested(fit), self.level, fit.weights)
+            table = estimates_table(fit.title, self._tested(fit), self.level, fit.weights)
             notes = [*table.notes, *([self._overall()] if kind == "comparisons" else [])]
             tables.append(table._replace(notes=notes))
         if self._compares and self.readers == "random":

@@ -71,22 +71,6 @@ def as_html(*tables: Table) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
 
 
-class Displayed:
-    """Gives a result its printout and its notebook view, both from `_tables`."""
-
-    def _tables(self) -> list[Table] | None:
-        """None where there are no numbers to show, as inside a trace."""
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        tables = self._tables()
-        return as_text(*tables) if tables else f"<{type(self).__name__}, traced or batched>"
-
-    def _repr_html_(self) -> str | None:
-        tables = self._tables()
-        return as_html(*tables) if tables else None
-
-
 def estimates_table(
     title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None
 ) -> Table:

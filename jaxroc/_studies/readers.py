@@ -3,24 +3,38 @@
 import dataclasses
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
 
 from jaxroc._arrays import STATIC, Array, divide, is_traced, namespace
 from jaxroc._estimators.auc import auc
+from jaxroc._inference.build import (
+    combined,
+    entries_of,
+    has_numbers,
+    heading_of,
+    joint_of,
+    over_random_readers,
+    with_heading,
+    with_status,
+)
+from jaxroc._inference.covariance import CovarianceKind
+from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.distributions import f_tail
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import TestResult
+from jaxroc._inference.random_readers import hillis
 from jaxroc._inference.status import Status
 from jaxroc._input.labels import named
 from jaxroc._input.parameters import choose
 from jaxroc._input.reads import Layout, read_study
 from jaxroc._pipeline.keywords import JACKKNIFE, with_shared_keywords
-from jaxroc._report.readers import Report
-from jaxroc._report.tables import Displayed, Table
-from jaxroc._studies.anova import Components, Panel, RandomReaders, contrast_part, hillis
+from jaxroc._studies.anova import Components, Panel, contrast_part
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @jax.tree_util.register_dataclass
@@ -30,11 +44,28 @@ class ReaderStudy(Displayed):
 
     Attributes:
         accuracy: An `Estimate` with an entry for each modality and reader, modalities slowest.
+            `accuracy["modality=A"]` and `accuracy["reader=1"]` select some.
+        covariance: `"delong"` or `"jackknife"`.
     """
 
     accuracy: Estimate
     _layout: Layout = dataclasses.field(metadata=STATIC)
-    _covariance: str = dataclasses.field(metadata=STATIC)
+    covariance: CovarianceKind = dataclasses.field(metadata=STATIC)
+
+    @property
+    def modality_names(self) -> tuple[str, ...]:
+        """The modalities that the readers used, in order."""
+        return self._layout.modalities
+
+    @property
+    def reader_names(self) -> tuple[str, ...]:
+        """The readers, in order, without the standalone rater."""
+        return self._layout.readers
+
+    @property
+    def standalone_name(self) -> str | None:
+        """The standalone rater, if there is one."""
+        return self._layout.standalone
 
     @property
     def _entries(self) -> np.ndarray:
@@ -64,14 +95,15 @@ class ReaderStudy(Displayed):
         self, fit: Estimate, entries: np.ndarray, names: Any, readers: str, cases: str
     ) -> Estimate:
         """The mean of each row of entries."""
-        matrix = np.eye(len(fit), dtype=fit._moments.value.dtype)[entries].mean(1)
-        title = f"{self.accuracy._title}, {readers} readers and {cases} cases"
-        fixed = fit._combine(matrix, True, _names=named(names), _scalar=False, _title=title)
+        matrix = np.eye(len(fit), dtype=entries_of(fit).value.dtype)[entries].mean(1)
+        title = f"{self.accuracy.title}, {readers} readers and {cases} cases"
+        heading = heading_of(fit)._replace(names=named(names), scalar=False, title=title)
+        fixed = combined(fit, matrix, heading, means=True)
         if readers == "fixed":
             return fixed
         panel = Panel.of(fit, entries)
         within = panel.shared * (cases == "random")
-        return RandomReaders.of(fixed, panel.spread / panel.readers, within, panel.readers - 1)
+        return over_random_readers(fixed, panel.spread / panel.readers, within, panel.readers - 1)
 
     def modalities(self, readers: str = "random", cases: str = "random") -> Estimate:
         """Each modality's mean accuracy, with a variance from that modality's reads alone."""
@@ -98,12 +130,10 @@ class ReaderStudy(Displayed):
         pairs = list(itertools.combinations(range(len(names)), 2))
         texts = named(f"{names[a]} - {names[b]}" for a, b in pairs)
         means = self.modalities(readers, cases)
-        labels = {
-            "_names": texts,
-            "_scalar": len(pairs) == 1,
-            "_title": f"Difference in {means._title}",
-        }
-        xp, dtype = namespace(means), means._moments.value.dtype
+        heading = heading_of(means)._replace(
+            names=texts, scalar=len(pairs) == 1, title=f"Difference in {means.title}"
+        )
+        xp, dtype = namespace(means), entries_of(means).value.dtype
         if readers == "random":
             if not isinstance(weights, str) or weights != "equal":
                 raise ValueError(
@@ -112,31 +142,31 @@ class ReaderStudy(Displayed):
             panel, identity = self._panel, np.eye(len(names), dtype=dtype)
             parts = panel.spread / panel.readers, panel.shared * (cases == "random")
             # Where some modalities share cases and others do not, pairs have unlike variances.
-            overlap = self.accuracy._moments.overlap[..., entries[:, None], entries].mean(-1)
+            overlap = joint_of(self.accuracy).overlap[..., entries[:, None], entries].mean(-1)
             alike = xp.ptp(overlap[..., *np.array(pairs).T], axis=-1)[..., None] < 0.25
             between, within = (
                 xp.where(alike[..., None], contrast_part(part)[..., None, None] * identity, part)
                 for part in parts
             )
             df = xp.where(alike, len(names) - 1, 1) * (panel.readers - 1)
-            pooled = RandomReaders.of(means, between, within, df)
-            fit = pooled._combine(
-                np.array([identity[a] - identity[b] for a, b in pairs]), False, **labels
-            )
-            return _at_least(fit, self._failure[..., None])  # The pooled variance uses every entry.
+            pooled = over_random_readers(means, between, within, df)
+            matrix = np.array([identity[a] - identity[b] for a, b in pairs])
+            fit = combined(pooled, matrix, heading, means=False)
+            return with_status(
+                fit, self._failure[..., None]
+            )  # The pooled variance uses every entry.
         identity = np.eye(len(self.accuracy), dtype=dtype)
         by_reader = [identity[entries[a]] - identity[entries[b]] for a, b in pairs]
         pools = [self.accuracy.contrast(contrast).pool(weights) for contrast in by_reader]
         shares = xp.stack([pool.weights for pool in pools], -2)
         matrix = (shares[..., None] * np.array(by_reader)).sum(-2)
-        fit = self.accuracy._combine(
-            matrix, False, _weights=shares[..., 0, :] if len(pairs) == 1 else shares, **labels
-        )
-        return _at_least(fit, xp.concatenate([pool._moments.status for pool in pools], -1))
+        shown = shares[..., 0, :] if len(pairs) == 1 else shares
+        fit = combined(self.accuracy, matrix, heading, means=False, weights=shown)
+        return with_status(fit, xp.concatenate([entries_of(pool).status for pool in pools], -1))
 
     @property
     def _failure(self) -> Array:
-        status = self.accuracy._moments.status[..., self._entries].max((-2, -1))
+        status = entries_of(self.accuracy).status[..., self._entries].max((-2, -1))
         return status * (status > Status.ZERO_VARIANCE)
 
     def _unless_failed(self, *numbers: Array) -> list[Array]:
@@ -184,46 +214,18 @@ class ReaderStudy(Displayed):
             for own, m in layout.rivals
         ]
         entries = np.arange(len(matrix)).reshape(len(names), -1)
-        gaps = dataclasses.replace(self.accuracy.contrast(matrix), _title=self.accuracy._title)
-        fit = self._means(gaps, entries, names, readers, "random")
-        return dataclasses.replace(
-            fit, _scalar=len(names) == 1, _title=f"Standalone minus readers: {fit._title}"
-        )
+        fit = self._means(self.accuracy.contrast(matrix), entries, names, readers, "random")
+        title = f"Standalone minus readers: {fit.title}"
+        return with_heading(fit, heading_of(fit)._replace(scalar=len(names) == 1, title=title))
 
-    @property
-    def _default(self) -> str:
-        return "random" if len(self._layout.readers) > 1 else "fixed"
-
-    def plot(self, ax: Any = None, level: float = 0.95, readers: str | None = None) -> Any:
+    def plot(
+        self, ax: "Axes | None" = None, level: float = 0.95, readers: str | None = None
+    ) -> "Axes":
         """A forest plot of readers by modality, with their means. Returns the matplotlib axes."""
-        from jaxroc._report import plots
+        return views().plot_readers(self, ax, level, readers)
 
-        readers = readers or self._default
-        each, mean = (
-            np.array([fit.value, *fit.confidence_interval(level)])
-            for fit in (self.accuracy, self.modalities(readers))
-        )
-        series = {
-            name: np.c_[each[:, self._entries[i]], mean[:, i]]
-            for i, name in enumerate(self._layout.modalities)
-        }
-        rows = [*(f"Reader {name}" for name in self._layout.readers), f"Mean, {readers} readers"]
-        lines = {
-            f"Standalone: {self.accuracy.names[i]}": each[0, i] for i in dict(self._layout.rivals)
-        }
-        return plots.forest(
-            ax, rows, series, lines, f"{self.accuracy._title}, with {100 * level:g}% intervals"
-        )
-
-    def _tables(self) -> list[Table] | None:
-        if is_traced(self) or self.accuracy._moments.value.ndim > 1:
-            return None
-        return Report(self, self._default).tables()
-
-
-def _at_least(fit: Estimate, status: Array) -> Estimate:
-    status = namespace(fit, status).maximum(fit._moments.status, status)
-    return dataclasses.replace(fit, _moments=fit._moments._replace(status=status))
+    def _has_numbers(self) -> bool:
+        return has_numbers(self.accuracy) and not is_traced(self)
 
 
 @with_shared_keywords("by", "num_groups", "visit", "num_visits")
@@ -282,4 +284,4 @@ def reader_study(
             "estimator must give an Estimate with one entry for each reader and modality. Pass on "
             "its keywords, and ask for one point of the curve at a time."
         )
-    return ReaderStudy(_at_least(accuracy, reads.status), reads.layout, covariance)
+    return ReaderStudy(with_status(accuracy, reads.status), reads.layout, covariance)

@@ -8,9 +8,21 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, divide, epsilon, matmul, namespace, run_jax, sqrt
+from jaxroc._arrays import (
+    STATIC,
+    Array,
+    divide,
+    epsilon,
+    is_traced,
+    matmul,
+    namespace,
+    run_jax,
+    sqrt,
+)
 from jaxroc._estimators.smooth import Smooth, smoothed
-from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.build import combined, entries_of, has_numbers, with_omitted
+from jaxroc._inference.display import Displayed
+from jaxroc._inference.estimate import Estimate, Heading
 from jaxroc._inference.intervals import tail_area
 from jaxroc._inference.status import Status
 from jaxroc._input.checks import Checker
@@ -23,7 +35,6 @@ from jaxroc._pipeline.compute import compute
 from jaxroc._pipeline.keywords import with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Optimal, Weighting
-from jaxroc._report.tables import Displayed, Table
 
 
 @jax.tree_util.register_dataclass
@@ -68,15 +79,8 @@ class Combination(Displayed):
         )
         return matmul(self.coefficients, matrix) + self.intercept
 
-    def _tables(self) -> list[Table] | None:
-        tables = self.auc._tables()
-        if tables is None:
-            return None
-        rows = [
-            [name, f"{value:.4g}"]
-            for name, value in zip(self.names, self.coefficients, strict=True)
-        ]
-        return [Table("Linear combination", ["", "coefficient"], rows), *tables]
+    def _has_numbers(self) -> bool:
+        return has_numbers(self.auc) and not is_traced(self)
 
 
 class _Settings(NamedTuple):
@@ -153,7 +157,7 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
 
     def loss(direction: Array) -> Array:
         scored = dataclasses.replace(sample, score=matmul(unit_length(direction), white)[None])
-        fit = compute(scored, summary, settings.weighting, False, False)[0]
+        fit = compute(scored, summary, settings.weighting).fit
         gain = (
             fit.value
             if settings.objective == "auc"
@@ -205,8 +209,8 @@ def _cross_fit(settings: _Settings, sample: Sample, summary: Smooth, key: Array)
     judged = dataclasses.replace(
         sample, score=held_out[None], cell=by_fold, groups=settings.folds, masked=True
     )
-    area = compute(judged, Auc(), settings.weighting, False, False)[0]
-    good = (area._moments.status < Status.UNDEFINED).all()
+    area = compute(judged, Auc(), settings.weighting).fit
+    good = (entries_of(area).status < Status.UNDEFINED).all()
     final = (jnp.where(good, part[-1], jnp.nan) for part in (coefficients, intercept))
     return Combination(next(final), next(final), area, fold, held_out, history[-1])
 
@@ -269,23 +273,18 @@ def fit_combination(
         return _cross_fit(settings, sample, summary, jax.random.key(0) if key is None else key)
 
     fit = run_jax(train, sample, summary)
-    if labels.host and (fit.auc._moments.status >= Status.FEW_CLUSTERS).any():
+    if labels.host and (entries_of(fit.auc).status >= Status.FEW_CLUSTERS).any():
         raise ValueError(
             f"Each of the {folds} folds needs two clusters with a case and two with a control, and "
             "there are too few of one class. Check y_true, or use fewer folds."
         )
-    omitted = fit.auc._moments.omitted.sum(-1, keepdims=True)
-    area = dataclasses.replace(
-        fit.auc, _names=named(range(folds)), _clusters=labels.clusters
-    ).pool()
-    title = f"Cross-fitted AUC, {folds} folds"
-    area = dataclasses.replace(
-        area,
-        _moments=area._moments._replace(omitted=omitted),
-        _names=named(["combination"]),
-        _title=title,
-        _weights=None,
+    by_fold = entries_of(fit.auc)
+    heading = Heading(
+        named(["combination"]), True, f"Cross-fitted AUC, {folds} folds", labels.clusters
     )
+    mean = np.full((1, folds), 1 / folds, by_fold.value.dtype)
+    area = combined(fit.auc, mean, heading, means=True)
+    area = with_omitted(area, by_fold.omitted.sum(-1, keepdims=True))
     rows = slice(labels.rows)
     return Combination(
         fit.coefficients,

@@ -55,7 +55,7 @@ class _Usual:
                 case=draw.case,
                 **shared,
             )
-            return study.modalities() if len(study._layout.modalities) == 1 else study.difference()
+            return study.modalities() if len(study.modality_names) == 1 else study.difference()
         if getattr(self.weighting, "covariance", None) == "visit":
             shared["visit"] = draw.visit
         fit = auc(draw.y_true, draw.y_score, **shared)

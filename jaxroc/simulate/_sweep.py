@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import STATIC, Array
+from jaxroc._inference.build import without_influence
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import tail_area
 from jaxroc._input.functions import current
@@ -50,7 +51,7 @@ class _Stripped:
                     "else."
                 )
             labels += [(str(method), name) for name in fit.names]
-            fits.append(Estimate(fit._moments, fit._scale) if isinstance(fit, Estimate) else fit)
+            fits.append(without_influence(fit) if isinstance(fit, Estimate) else fit)
         return _Outcomes(fits, tuple(labels))
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxroc._report.tables import Displayed, Table
+from jaxroc._inference.display import Displayed
 
 MEASURES = ("bias", "sd", "mean_se", "mse", "coverage", "length", "rejection")
 
@@ -53,17 +53,3 @@ class SweepTable(Displayed, dict):
 
     def to_dict(self) -> dict[str, list]:
         return dict(self)
-
-    def _tables(self) -> list[Table]:
-        header = [name for name in self if not name.endswith("_mcse") and name != "replicates"]
-        cells = [
-            [f"{x:.4g}" if isinstance(x, float) else str(x) for x in self[name]] for name in header
-        ]
-        notes = ["Each measure's Monte Carlo error is in a column that ends in _mcse."]
-        if any(self["failed"]):
-            notes.append(
-                "A failed replicate counts as not covering and not rejecting; the other measures "
-                "omit it."
-            )
-        title = f"Simulation, {self['replicates'][0]} replicates of each design"
-        return [Table(title, header, list(zip(*cells, strict=True)), notes)]

@@ -9,6 +9,7 @@ from jaxroc._arrays import run_jax
 from jaxroc._estimators.likelihood.missing import UNSUPPORTED, read_incomplete, require_observed
 from jaxroc._estimators.likelihood.result import Likelihood
 from jaxroc._estimators.likelihood.statistics import MeanProblem
+from jaxroc._inference.build import entries_of, influence_of, without_influence
 from jaxroc._inference.estimate import Estimate
 from jaxroc._input.parameters import choose
 from jaxroc._input.sample import Sample
@@ -19,13 +20,12 @@ from jaxroc._pipeline.summary import Auc
 
 
 @jax.jit
-def _area(sample: Sample) -> tuple[Estimate, MeanProblem]:
-    wald = compute(dataclasses.replace(sample, jackknife=True), Auc(), "unit", False, False)[0]
-    assert wald._source is not None
-    table = wald._source.table()
+def _pseudo_values(sample: Sample) -> tuple[Estimate, MeanProblem]:
+    wald = compute(dataclasses.replace(sample, jackknife=True), Auc()).fit
+    table = influence_of(wald)
     present = table.rows.any(1)
-    pseudo = wald._moments.value[:, None] + present.sum(-1, keepdims=True) * table.terms.sum(1)
-    return Estimate(wald._moments, wald._scale), MeanProblem(pseudo, present)
+    pseudo = entries_of(wald).value[:, None] + present.sum(-1, keepdims=True) * table.terms.sum(1)
+    return without_influence(wald), MeanProblem(pseudo, present)
 
 
 @with_shared_keywords(*UNSUPPORTED)
@@ -42,5 +42,5 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
     choose("missing", missing, "raise", "omit")
     sample, labels = read_incomplete(y_true, y_score, missing, shared)
     require_observed(sample, labels)
-    wald, problems = run_jax(_area, sample)
+    wald, problems = run_jax(_pseudo_values, sample)
     return Likelihood(labelled(wald, labels, "AUC, by jackknife empirical likelihood"), problems)

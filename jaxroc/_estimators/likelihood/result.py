@@ -1,7 +1,8 @@
 """Intervals and tests from an empirical likelihood statistic."""
 
 import dataclasses
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,8 @@ from jax.scipy.special import ndtri
 
 from jaxroc._arrays import (
     Array,
-    diagonal,
+    Number,
+    Numbers,
     epsilon,
     is_traced,
     map_together,
@@ -21,6 +23,8 @@ from jaxroc._arrays import (
 )
 from jaxroc._estimators.likelihood.solver import root
 from jaxroc._estimators.likelihood.statistics import MeanProblem, PointProblem, normal_cdf
+from jaxroc._inference.build import as_member, entries_of, has_numbers, nulls_of, with_status
+from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.distributions import normal_quantile
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import (
@@ -31,7 +35,9 @@ from jaxroc._inference.intervals import (
     test_statistic,
 )
 from jaxroc._inference.status import Status
-from jaxroc._report.tables import Displayed, Table, estimates_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 Problem = MeanProblem | PointProblem
 
@@ -79,62 +85,73 @@ class Likelihood(Displayed):
 
     They are scalars for one marker at one rate, and otherwise have an entry for each marker and
     rate, with markers varying slowest.
+
+    Attributes:
+        fpr: The false positive rates that `el_sensitivity` was given; None for `el_auc`.
     """
 
-    _wald: (
-        Estimate  # For the value, the status, a first guess, and where the statistic degenerates.
-    )
+    _wald: Estimate  # for the value, the status, a first guess, and where the statistic degenerates
     _problems: Problem  # with a leading axis of entries
-    _rates: Array | None = None
-
-    value = property(lambda self: self._wald.value, doc="The estimates.")
-    names = property(lambda self: self._wald.names, doc="A label for each entry.")
-    omitted = property(lambda self: self._wald.omitted, doc="Rows left out, or imputed.")
-
-    def _solved(self, level: float) -> tuple[Array, Array]:
-        """The ends, of shape (entries, 2), and where the likelihood gives them."""
-        value, cov, *_, status, _ = self._wald._moments
-        z = normal_quantile(tail_area(level))
-        z = z + namespace(value, z).zeros_like(value[..., 0])
-        solve = (status == Status.OK) & (diagonal(cov) > 0)
-        ends = run_jax(
-            over_batch(_ends, value.ndim - 1), self._problems, value, sqrt(diagonal(cov)), solve, z
-        )
-        return ends, solve
+    fpr: Array | None = None
 
     @property
-    def status(self) -> Array:
+    def value(self) -> Array:
+        """The estimates."""
+        return self._wald.value
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A label for each entry."""
+        return self._wald.names
+
+    @property
+    def title(self) -> str:
+        """What is estimated, as the printout names it."""
+        return self._wald.title
+
+    @property
+    def omitted(self) -> Array:
+        """Rows left out, or imputed."""
+        return self._wald.omitted
+
+    def _solved(self, level: Number) -> tuple[Array, Array]:
+        """The ends, of shape (entries, 2), and where the likelihood gives them."""
+        entries = entries_of(self._wald)
+        value, z = entries.value, normal_quantile(tail_area(level))
+        z = z + namespace(value, z).zeros_like(value[..., 0])
+        solve = (entries.status == Status.OK) & (entries.variance > 0)
+        search = over_batch(_ends, value.ndim - 1)
+        return run_jax(search, self._problems, value, entries.se, solve, z), solve
+
+    @property
+    def status(self) -> Array | Status:
         """A `Status` code for each entry. It covers the solves for the 95% interval too."""
         ends, solve = self._solved(0.95)
-        return self._wald._flag(solve & (ends != ends).any(-1), Status.NOT_CONVERGED).status
+        failed = solve & (ends != ends).any(-1)
+        return with_status(self._wald, failed.astype(np.int32) * int(Status.NOT_CONVERGED)).status
 
-    def confidence_interval(self, level: float = 0.95) -> Interval:
+    def confidence_interval(self, level: Number = 0.95) -> Interval:
         """The values that `test` does not reject. Its ends are differentiable."""
         ends, solve = self._solved(level)
-        xp, out = namespace(ends), self._wald._out
+        xp, out = namespace(ends), partial(as_member, self._wald)
         fallback = self._wald.confidence_interval(level)
         return Interval(*(xp.where(out(solve), out(ends[..., i]), fallback[i])[()] for i in (0, 1)))
 
-    def test(self, null: Any = None, alternative: str = "two-sided") -> TestResult:
+    def test(self, null: Numbers | None = None, alternative: str = "two-sided") -> TestResult:
         """The scaled -2 log likelihood ratio at `null` (by default chance), against chi-square(1).
 
         Outside the data's convex hull it is infinite, and the p-value is zero.
         """
-        wald, null = self._wald, self._wald._null(null)
-        value, cov, df, *_ = wald._moments
-        xp = namespace(value, null)
-        statistic = run_jax(over_batch(_statistics, value.ndim - 1), self._problems, null)
-        score = test_statistic(value, 0 * value, df, wald._scale._replace(null=null), False)[0]
-        statistic = xp.where(diagonal(cov) > 0, xp.maximum(statistic, 0), score**2)
-        signed = xp.where(value < null, -1, 1) * xp.where(
-            xp.isnan(statistic), np.nan, sqrt(statistic)
-        )
-        result = (
-            statistic,
-            tail_probability(signed, xp.full_like(df, np.inf), alternative),
-            xp.ones_like(df),
-        )
-        return TestResult(*(wald._out(part, Status.FEW_CLUSTERS) for part in result))
+        entries, nulls = entries_of(self._wald), nulls_of(self._wald, null)
+        xp, value = namespace(entries, nulls), entries.value
+        statistic = run_jax(over_batch(_statistics, value.ndim - 1), self._problems, nulls)
+        score = test_statistic(entries._replace(variance=0 * value), nulls, False)[0]
+        statistic = xp.where(entries.variance > 0, xp.maximum(statistic, 0), score**2)
+        size = xp.where(xp.isnan(statistic), np.nan, sqrt(statistic))
+        signed = xp.where(value < nulls, -size, size)
+        pvalue = tail_probability(signed, xp.full_like(value, np.inf), alternative)
+        result = statistic, pvalue, xp.ones_like(value)
+        return TestResult(*(as_member(self._wald, part, Status.FEW_CLUSTERS) for part in result))
 
     def to_dict(self, level: float = 0.95) -> dict[str, list]:
         """Columns for `pandas.DataFrame` or `polars.DataFrame`, with a row for each entry."""
@@ -143,20 +160,11 @@ class Likelihood(Displayed):
         status = [Status(int(code)).name.lower() for code in np.ravel(self.status)]
         return columns | {"low": low, "high": high, "status": status}
 
-    def plot(self, ax: Any = None, level: float = 0.95) -> Any:
+    def plot(self, ax: "Axes | None" = None, level: float = 0.95) -> "Axes":
         """Draws the sensitivities with their pointwise band, and returns the matplotlib axes."""
-        from jaxroc._report import plots
-
-        if self._rates is None:
+        if self.fpr is None:
             raise ValueError("Only el_sensitivity has a band to plot.")
-        rates = np.ravel(self._rates)
-        limits = np.reshape([self.value, *self.confidence_interval(level)], (3, -1, len(rates)))
-        names = [
-            name.split("fpr=")[0].rstrip(", ") or "estimate" for name in self.names[:: len(rates)]
-        ]
-        return plots.points(ax, names, rates, limits, f"{100 * level:g}% empirical likelihood")
+        return views().plot_likelihood(self, ax, level)
 
-    def _tables(self) -> list[Table] | None:
-        if is_traced(self) or self._wald._moments.value.ndim > 1:
-            return None
-        return [estimates_table(self._wald._title, self.to_dict())]
+    def _has_numbers(self) -> bool:
+        return has_numbers(self._wald) and not is_traced(self)

@@ -10,12 +10,11 @@ from jax.scipy.special import ndtri
 
 from jaxroc._arrays import (
     Array,
-    diagonal,
     divide,
     map_in_turn,
     map_together,
+    merge_axes,
     namespace,
-    outer,
     run_jax,
 )
 from jaxroc._estimators.likelihood.missing import (
@@ -28,10 +27,18 @@ from jaxroc._estimators.likelihood.missing import (
 from jaxroc._estimators.likelihood.result import Likelihood
 from jaxroc._estimators.likelihood.statistics import PointProblem, standardised
 from jaxroc._estimators.points import rates
+from jaxroc._inference.build import (
+    entries_of,
+    status_of,
+    with_omitted,
+    with_score_interval,
+    with_status,
+    without_influence,
+)
 from jaxroc._inference.distributions import normal_quantile, t_quantile
 from jaxroc._inference.estimate import Estimate
-from jaxroc._inference.moments import Scale
-from jaxroc._inference.status import Status, worst
+from jaxroc._inference.moments import Entries, Scale
+from jaxroc._inference.status import Status
 from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Placements, Rows
@@ -61,7 +68,7 @@ class _Smoothed(Summary):
         return self.rate
 
     def scale(self) -> Scale:
-        return Scale(0.0, 1.0, self.rate)
+        return Scale.of(0.0, 1.0, self.rate)
 
     def problem(self, rows: Rows) -> PointProblem:
         point = standardised(
@@ -77,13 +84,11 @@ class _Smoothed(Summary):
         return Placements(sums, jnp.ones((1, 2), sums.dtype))
 
 
-def _cluster_factor(clustered: Estimate, independent: Estimate) -> Array:
+def _cluster_factor(clustered: Entries, independent: Entries) -> Array:
     """The variance ratio, and the further widening of a t quantile for few clusters."""
-    lost = jnp.maximum(1 / clustered._moments.df - 1 / independent._moments.df, 1e-12)
+    lost = jnp.maximum(1 / clustered.df - 1 / independent.df, 1e-12)
     widening = (t_quantile(0.025, 1 / lost) / normal_quantile(0.025)) ** 2
-    return widening * divide(
-        diagonal(clustered._moments.cov), diagonal(independent._moments.cov), 1
-    )
+    return widening * divide(clustered.variance, independent.variance, 1)
 
 
 @jax.jit
@@ -99,48 +104,39 @@ def _sensitivity(
         return summarise(sample, WeightedMarkers(rows, None, None, None), summary, points=True)
 
     wald = estimate(rows)
-    points = map_together(lambda r: map_in_turn(lambda one: one.problem(r), summary), rows)
-    points = jax.tree.map(lambda leaf: leaf.reshape(-1, *leaf.shape[2:]), points)
-    seen = map_together(lambda r: r.clusters_with_class(None)[0], observed).repeat(
-        summary.rate.size, 0
+    entries = entries_of(wald)
+    points = merge_axes(
+        map_together(lambda r: map_in_turn(lambda one: one.problem(r), summary), rows)
     )
+    seen = map_together(lambda r: r.clusters_with_class(None)[0], observed)
+    seen = seen.repeat(summary.rate.size, 0)
     sizes = points.member.sum(-1, dtype=sample.score.dtype)
-    value, cov, df, _, status, omitted = wald._moments
     if key is not None:
         response = divide(seen, sizes, 1)
         points = points._replace(inflation=1 - response + divide(1, response))
-        omitted = omitted + (sizes - seen).sum(-1).astype(omitted.dtype)
+        imputed = (sizes - seen).sum(-1).astype(entries.omitted.dtype)
+        wald = with_omitted(wald, entries.omitted + imputed)
     if sample.cluster is not None:
-        factor = _cluster_factor(
-            wald, estimate(dataclasses.replace(rows, cluster=None, clusters=sample.cell.size))
-        )
+        apart = dataclasses.replace(rows, cluster=None, clusters=sample.cell.size)
+        factor = _cluster_factor(entries, entries_of(estimate(apart)))
         points = points._replace(
             inflation=points.inflation * jnp.where(factor > 0, factor, 1)[:, None]
         )
 
     # With next to no case on one side of the threshold, the convex hull holds only values at that
     # end, and the likelihood's interval would be far too short: a score interval takes over.
-    minority = sizes[:, 1] * jnp.minimum(value, 1 - value)
-    regular = (minority > (0.1 if summary.bandwidth is None else 1e-4)) & (
-        status != Status.ZERO_VARIANCE
-    )
-    df = jnp.where(
-        regular, df, jnp.maximum(jnp.minimum(seen[:, 1], points.fpr * seen[:, 0]) - 1, 1)
-    )
+    minority = sizes[:, 1] * jnp.minimum(entries.value, 1 - entries.value)
+    regular = minority > (0.1 if summary.bandwidth is None else 1e-4)
+    regular &= entries.status != Status.ZERO_VARIANCE
+    wald = with_score_interval(wald, ~regular, jnp.minimum(seen[:, 1], points.fpr * seen[:, 0]))
     controls = sizes[:, 0] if key is None else seen[:, 0]
     faults = {
         Status.ZERO_VARIANCE: minority <= 1e-4,
         Status.FEW_CLUSTERS: seen.min(-1) < 2,
         Status.TOO_EXTREME: controls * jnp.minimum(points.fpr, 1 - points.fpr) < 1 - 1e-6,
-        Status.NOT_CONVERGED: jnp.isnan(value) | jnp.isnan(points.cutoff),
+        Status.NOT_CONVERGED: jnp.isnan(entries.value) | jnp.isnan(points.cutoff),
     }
-    moments = wald._moments._replace(
-        cov=jnp.where(outer(regular), cov, 0),
-        df=df,
-        status=worst(status, faults),
-        omitted=omitted,
-    )
-    return Estimate(moments, wald._scale), points
+    return without_influence(with_status(wald, status_of(faults))), points
 
 
 @with_shared_keywords(*UNSUPPORTED)

@@ -61,7 +61,7 @@ class PointProblem(NamedTuple):
         """Each class's kernel density, up to a common factor."""
         return self.means(self._kernel(threshold)) / self.bandwidth
 
-    def _hull(self, probits: Array) -> tuple[Array, Array]:
+    def hull(self, probits: Array) -> tuple[Array, Array]:
         """For each class, the thresholds between which its share can be that."""
         lowest = jnp.where(self.member, self.score, jnp.inf).min(-1)
         highest = jnp.where(self.member, self.score, -jnp.inf).max(-1)
@@ -69,7 +69,7 @@ class PointProblem(NamedTuple):
 
     def quantile(self, which: int, probit: Array) -> Array:
         """The threshold with that share of one class above it."""
-        low, high = (end[which] for end in self._hull(probit))
+        low, high = (end[which] for end in self.hull(probit))
         mean = self.means(self.score)[which]
         start = mean - probit * jnp.sqrt(
             self.means((self.score - mean) ** 2)[which] + self.bandwidth[which] ** 2
@@ -97,16 +97,16 @@ class PointProblem(NamedTuple):
         # The minimum lies between the thresholds that meet each constraint with equal weights.
         fixed, target = lax.stop_gradient((self, probit))
         ends = jnp.stack([fixed.cutoff, fixed.quantile(1, target)])
-        lowest, highest = fixed._hull(jnp.stack([ndtri(fixed.fpr), target]))
+        lowest, highest = fixed.hull(jnp.stack([ndtri(fixed.fpr), target]))
         margin = epsilon(ends) ** 0.5
         low = jnp.maximum(ends.min() - margin, lowest.max())
         high = jnp.maximum(jnp.minimum(ends.max() + margin, highest.min()), low)
-        start = (fixed._variances(ends.mean(), shares)[::-1] * ends).sum()
+        start = (fixed.variance_shares(ends.mean(), shares)[::-1] * ends).sum()
         threshold = root(slope, low, high, start)
-        scale = (self._variances(threshold, shares) * self.inflation).sum()
+        scale = (self.variance_shares(threshold, shares) * self.inflation).sum()
         return mean_statistic(deviations(threshold)) / scale
 
-    def _variances(self, threshold: Array, shares: Array) -> Array:
+    def variance_shares(self, threshold: Array, shares: Array) -> Array:
         """Each class's share of the variance of the estimated sensitivity."""
         densities = self.densities(threshold)
         densities = divide(densities, densities.max(), 1)[::-1]

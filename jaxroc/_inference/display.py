@@ -1,0 +1,26 @@
+"""How a result reaches its printout and its figures, which the top layer draws."""
+
+from types import ModuleType
+
+
+def views() -> ModuleType:
+    """The one import that runs upwards. It is made only when a user asks to see a result."""
+    from jaxroc._report import views
+
+    return views
+
+
+class Displayed:
+    """Gives a result its printout and its notebook view."""
+
+    def _has_numbers(self) -> bool:
+        """False inside a trace, or for a batch."""
+        return True
+
+    def __repr__(self) -> str:
+        if not self._has_numbers():
+            return f"<{type(self).__name__}, traced or batched>"
+        return views().text(self)
+
+    def _repr_html_(self) -> str | None:
+        return views().html(self) if self._has_numbers() else None

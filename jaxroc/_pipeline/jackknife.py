@@ -1,0 +1,18 @@
+"""The jackknife over clusters, in the form of influence terms."""
+
+import jax.numpy as jnp
+
+from jaxroc._arrays import Array, divide, epsilon
+from jaxroc._inference.influence import ClusterInfluence
+
+
+def jackknife_influence(left_out: Array, rows: Array) -> ClusterInfluence:
+    """Terms for which the shared covariance is the jackknife's, (n - 1)/n sum (t_i - mean t)^2."""
+    present = rows.any(1)
+    size = present.sum(-1, keepdims=True).astype(left_out.dtype)
+    mean = divide(jnp.where(present, left_out, 0).sum(-1, keepdims=True), size)
+    terms = jnp.where(present, (mean - left_out) * divide(size - 1, size), 0)
+    # The jackknife counts clusters, not classes, unless the counts are needed for a status.
+    regular = ((rows > 0).sum(-1).min(-1) > 1) & (jnp.abs(terms) > epsilon(terms)).any(-1)
+    rows = jnp.where(regular[:, None, None], present[:, None], rows)
+    return ClusterInfluence(jnp.stack([jnp.zeros_like(terms), terms], 1), rows)
