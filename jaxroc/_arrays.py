@@ -2,23 +2,27 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from types import ModuleType
+from typing import ParamSpec, TypeAlias, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-Array: TypeAlias = Any  # NumPy for host data, and JAX otherwise.
+Array: TypeAlias = np.ndarray | jax.Array  # NumPy for host data, and JAX otherwise.
+Number: TypeAlias = float | Array
+JaxFunction: TypeAlias = Callable[[jax.Array], Number | Sequence[Number]]
 T = TypeVar("T")
+P = ParamSpec("P")
 
 
-def namespace(*trees: Any) -> Any:
+def namespace(*trees: object) -> ModuleType:
     """`jax.numpy` if there is a JAX array or tracer among the arguments, and otherwise NumPy."""
     return jnp if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(trees)) else np
 
 
-def is_traced(*trees: Any) -> bool:
+def is_traced(*trees: object) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
@@ -29,7 +33,7 @@ def float64() -> Iterator[None]:
         yield
 
 
-def run_jax(function: Callable[..., T], *args: Any) -> T:
+def run_jax(function: Callable[..., T], *args: object) -> T:
     """Calls a JAX function. Arguments that are all on the host get float64 NumPy results."""
     if namespace(args) is jnp:
         return function(*args)
@@ -37,14 +41,14 @@ def run_jax(function: Callable[..., T], *args: Any) -> T:
         return jax.tree.map(np.asarray, function(*args))
 
 
-def compiled_for_jax(*static: str) -> Callable[[Callable[..., T]], Callable[..., T]]:
+def compiled_for_jax(*static: str) -> Callable[[Callable[P, T]], Callable[P, T]]:
     """For a function that NumPy can run too. JAX arrays get one program, not one for each step."""
 
-    def decorate(function: Callable[..., T]) -> Callable[..., T]:
+    def decorate(function: Callable[P, T]) -> Callable[P, T]:
         compiled = jax.jit(function, static_argnames=static, inline=True)
 
         @functools.wraps(function)
-        def either(*args: Any, **keywords: Any) -> T:
+        def either(*args: P.args, **keywords: P.kwargs) -> T:
             return (function if namespace(args, keywords) is np else compiled)(*args, **keywords)
 
         return either
@@ -52,7 +56,7 @@ def compiled_for_jax(*static: str) -> Callable[[Callable[..., T]], Callable[...,
     return decorate
 
 
-def over_batch(function: Callable, axes: int) -> Callable:
+def over_batch(function: Callable[..., T], axes: int) -> Callable[..., T]:
     """Maps a function over that many leading axes."""
     for _ in range(axes):
         function = jax.vmap(function)
@@ -74,13 +78,13 @@ def outer(vector: Array) -> Array:
     return vector[..., :, None] * vector[..., None, :]
 
 
-def divide(top: Array, bottom: Array, otherwise: Array = 0) -> Array:
+def divide(top: Number, bottom: Number, otherwise: Number = 0) -> Array:
     """`top / bottom` where `bottom` is positive. Its gradient is finite everywhere."""
     xp = namespace(top, bottom, otherwise)
     return xp.where(bottom > 0, top / xp.where(bottom > 0, bottom, 1), otherwise)
 
 
-def sqrt(square: Array) -> Array:
+def sqrt(square: Number) -> Array:
     """The root of a positive number, and otherwise zero, with a gradient of zero."""
     xp = namespace(square)
     return xp.where(square > 0, xp.sqrt(xp.where(square > 0, square, 1)), 0)
@@ -98,7 +102,7 @@ def rounding(share: Array) -> float:
 STATIC = {"static": True}  # Marks a dataclass field as part of a pytree's structure, not a leaf.
 
 
-def map_together(function: Callable, *arguments: Any) -> Any:
+def map_together(function: Callable[..., T], *arguments: object) -> T:
     """`vmap`, without the copies that XLA makes for an axis of length one."""
     if len(jax.tree.leaves(arguments)[0]) > 1:
         return jax.vmap(function)(*arguments)
@@ -106,28 +110,21 @@ def map_together(function: Callable, *arguments: Any) -> Any:
     return jax.tree.map(lambda leaf: leaf[None], result)
 
 
-def map_in_turn(function: Callable, argument: Any) -> Any:
+def map_in_turn(function: Callable[..., T], argument: object) -> T:
     """As `map_together`, but one at a time, to save memory."""
     many = len(jax.tree.leaves(argument)[0]) > 1
     return jax.lax.map(function, argument) if many else map_together(function, argument)
 
 
 @jax.custom_batching.custom_vmap
-def anywhere(flags: Array) -> Array:
+def anywhere(flags: jax.Array) -> Array:
     """`any`, over a whole batch too, so that a `cond` on it still runs one branch only."""
     return flags.any()
 
 
 @anywhere.def_vmap
-def _anywhere_in_batch(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+def _anywhere_in_batch(size: int, batched: list[bool], flags: jax.Array) -> tuple[Array, bool]:
     return anywhere(flags), False
-
-
-Number: TypeAlias = float | Array
-JaxFunction: TypeAlias = Callable
-
-
-Numbers: TypeAlias = Any
 
 
 def merge_axes(tree: T) -> T:

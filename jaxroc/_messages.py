@@ -2,17 +2,16 @@
 
 import difflib
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 
 
-def listing(values: Iterable[Any], most: int = 8) -> str:
+def listing(values: Iterable[object], most: int = 8) -> str:
     shown = [repr(value.item() if isinstance(value, np.generic) else value) for value in values]
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "")
 
 
-def no_such_column(name: Any, names: Iterable[Any]) -> str:
+def no_such_column(name: object, names: Iterable[object]) -> str:
     known = {str(known).casefold(): known for known in names}
     close = difflib.get_close_matches(str(name).casefold(), known, n=1)
     hint = f" Did you mean {known[close[0]]!r}?" if close else ""

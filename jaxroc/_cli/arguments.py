@@ -1,12 +1,17 @@
 """The command's flags."""
 
 import argparse
-from typing import Any
+from collections.abc import Callable
+from typing import TypeAlias
 
 from jaxroc import __version__
 
+_AddFlag: TypeAlias = Callable[..., argparse.Action]
 
-def _command(commands: Any, name: str, summary: str, reads_file: bool = True) -> Any:
+
+def _command(
+    commands: "argparse._SubParsersAction", name: str, summary: str, reads_file: bool = True
+) -> _AddFlag:
     parser = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
     parser.usage = (
         f"jaxroc {name} {'FILE --truth COL --score COL' if reads_file else '--auc AUC'} [options]"
@@ -37,7 +42,7 @@ def _command(commands: Any, name: str, summary: str, reads_file: bool = True) ->
     return parser.add_argument
 
 
-def _missing(add: Any, *choices: str) -> None:
+def _missing(add: _AddFlag, *choices: str) -> None:
     add(
         "--missing",
         choices=["raise", *choices],
@@ -46,13 +51,13 @@ def _missing(add: Any, *choices: str) -> None:
     )
 
 
-def _area(add: Any) -> None:
+def _area(add: _AddFlag) -> None:
     add("--fpr", type=float, nargs=2, metavar=("LOW", "HIGH"), help="a partial AUC over these FPRs")
     add("--tpr", type=float, nargs=2, metavar=("LOW", "HIGH"), help="or over these sensitivities")
     add("--scale", choices=["raw", "mean", "mcclish"], default="raw", help="of a partial AUC")
 
 
-def _test(add: Any, null: str) -> None:
+def _test(add: _AddFlag, null: str) -> None:
     add("--null", type=float, help=f"{null}; for non-inferiority, minus the margin")
     add("--alternative", choices=["two-sided", "greater", "less"], default="two-sided")
 

@@ -3,11 +3,16 @@
 import itertools
 import warnings
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import jaxroc
 from jaxroc._cli.inputs import area_estimator, read_inputs
 from jaxroc._cli.output import Output, curve_drawing, with_comparisons, with_counts
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxroc._pipeline.keywords import Keywords
 
 _MOST_GROUPS_COMPARED = 12
 
@@ -19,13 +24,17 @@ def auc_command(given: Namespace) -> Output:
         raise ValueError(
             "--visit is for optimal weights. Leave it out, or use --weighting optimal."
         )
-    inputs = read_inputs(given, {"by": given.by, "visit": given.visit}, {}) | {
-        "nan_policy": given.missing
+    inputs = read_inputs(given, groups=("by", "visit"))
+    by = inputs.coded["by"]
+    shared: Keywords = {
+        **inputs.shared,
+        "by": by if len(by) > 1 else inputs.column("by"),
+        "visit": inputs.column("visit"),
+        "sample_weight": inputs.weight,
+        "nan_policy": given.missing,
+        "weighting": given.weighting or "unit" if given.visit is None else jaxroc.Optimal("visit"),
     }
-    inputs["weighting"] = (
-        given.weighting or "unit" if given.visit is None else jaxroc.Optimal("visit")
-    )
-    fit, markers = area_estimator(given)(**inputs), len(given.score)
+    fit, markers = area_estimator(given)(inputs.truth, inputs.scores, **shared), len(given.score)
     # Markers are compared within each group; a single marker, between groups.
     pairs = [
         (g + a, g + b)
@@ -39,7 +48,7 @@ def auc_command(given: Namespace) -> Output:
             f"More than {_MOST_GROUPS_COMPARED} groups are not compared in pairs.", stacklevel=1
         )
 
-    def shade_range(ax: Any) -> None:
+    def shade_range(ax: "Axes") -> None:
         if given.fpr or given.tpr:
             (ax.axvspan if given.fpr else ax.axhspan)(
                 *given.fpr or given.tpr, color="0.9", zorder=-1
@@ -49,7 +58,9 @@ def auc_command(given: Namespace) -> Output:
             )
 
     return with_counts(
-        with_comparisons(fit, pairs, given, curve_drawing(inputs, given, shade_range)),
+        with_comparisons(
+            fit, pairs, given, curve_drawing(inputs, shared, given.level, shade_range)
+        ),
         given,
         inputs,
     )

@@ -8,7 +8,7 @@ import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from jaxroc._cli.auc import auc_command
 from jaxroc._cli.readers import readers_command
@@ -16,8 +16,11 @@ from jaxroc._cli.sensitivity import sensitivity_command
 from jaxroc._cli.size import size_command
 from jaxroc._report.tables import as_text, printable
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-def _without_nan(value: Any) -> Any:
+
+def _without_nan(value: object) -> object:
     if isinstance(value, dict):
         return {key: _without_nan(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -25,7 +28,7 @@ def _without_nan(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _figure(path: str) -> Any:
+def _figure(path: str) -> "Figure":
     if Path(path).suffix.lower() not in (
         ".png",
         ".pdf",

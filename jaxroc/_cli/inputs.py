@@ -1,66 +1,77 @@
 """From flags and a file to an estimator's arguments."""
 
 import functools
+import itertools
 from argparse import Namespace
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import jaxroc
 
+if TYPE_CHECKING:
+    import numpy as np
 
-def read_inputs(given: Namespace, groups: dict[str, Any], ids: dict[str, Any]) -> dict[str, Any]:
-    """An estimator's arguments, from the file. The dicts name more columns, by keyword."""
+    from jaxroc._input.columns import Column
+    from jaxroc._pipeline.keywords import UnweightedKeywords
+
+
+class Inputs(NamedTuple):
+    """The file's columns, ready for an estimator."""
+
+    truth: "np.ndarray"
+    scores: "dict[str, np.ndarray]"
+    weight: "np.ndarray | None"
+    coded: "dict[str, list[Column]]"  # ids and groups, under the keywords that they are for
+    shared: "UnweightedKeywords"  # the cluster and the direction
+
+    def column(self, keyword: str) -> "Column | None":
+        return next(iter(self.coded.get(keyword, ())), None)
+
+
+def _listed(names: str | list[str] | None) -> list[str]:
+    return [] if names is None else [names] if isinstance(names, str) else names
+
+
+def read_inputs(given: Namespace, groups: Sequence[str] = (), ids: Sequence[str] = ()) -> Inputs:
+    """`groups` and `ids` are the command's own flags that name such columns."""
     from jaxroc._cli.files.formats import read
     from jaxroc._cli.values import Values
 
-    def listed(names: Any) -> list[str]:
-        return [] if names is None else [names] if isinstance(names, str) else names
-
-    scores, weight, ids = (
-        listed(given.score),
-        getattr(given, "sample_weight", None),
-        ids | {"cluster": given.cluster},
-    )
+    scores, weight = _listed(given.score), getattr(given, "sample_weight", None)
     if len(set(scores)) < len(scores):
         raise ValueError("--score names a column twice. Give each once.")
-    wanted = [
-        name
-        for part in (given.truth, scores, weight, *groups.values(), *ids.values())
-        for name in listed(part)
-    ]
-    values = Values(
-        read(given.file, wanted, listed(given.positive), given.sheet, given.encoding), given.decimal
-    )
-    remedy = (
-        "Fill it in, or leave such rows out with --missing omit."
-        if given.missing == "raise"
-        else None
-    )
-    inputs: dict[str, Any] = {"y_true": values.labels(given.truth, given.positive)}
-    inputs["y_score"] = {name: values.numbers(name, remedy) for name in scores}
-    inputs["direction"] = given.direction[0] if len(given.direction) == 1 else given.direction
-    if weight is not None:
-        inputs["sample_weight"] = values.numbers(weight, "Give every row a weight.")
-    coded = {
-        key: [
-            (name, values.groups(name, given.reference if key == "modality" else None))
-            for name in listed(names)
-        ]
-        for key, names in groups.items()
+    named = {flag: _listed(getattr(given, flag)) for flag in (*groups, *ids, "cluster")}
+    wanted = [given.truth, *scores, *_listed(weight), *itertools.chain(*named.values())]
+    cells = read(given.file, wanted, _listed(given.positive), given.sheet, given.encoding)
+    values = Values(cells, given.decimal)
+    remedy = "Fill it in, or leave such rows out with --missing omit."
+    truth = values.labels(given.truth, given.positive)
+    markers = {
+        name: values.numbers(name, remedy if given.missing == "raise" else None) for name in scores
     }
-    coded |= {
-        key: [(name, values.ids(name)) for name in listed(names)] for key, names in ids.items()
+    weights = None if weight is None else values.numbers(weight, "Give every row a weight.")
+    found = {
+        flag: [
+            (name, values.groups(name, given.reference if flag == "modality" else None))
+            if flag in groups
+            else (name, values.ids(name))
+            for name in names
+        ]
+        for flag, names in named.items()
     }
 
     from jaxroc._input.columns import Column  # The file is good, so JAX is worth the wait.
 
-    for key, parts in coded.items():
-        columns = [Column(found.codes, None, name, key, found.ids) for name, found in parts]
-        inputs[key] = columns if len(columns) > 1 else columns[0] if columns else None
-    return inputs
+    coded = {
+        flag: [Column(part.codes, None, name, flag, part.ids) for name, part in parts]
+        for flag, parts in found.items()
+    }
+    direction = given.direction[0] if len(given.direction) == 1 else given.direction
+    cluster = next(iter(coded["cluster"]), None)
+    return Inputs(truth, markers, weights, coded, {"cluster": cluster, "direction": direction})
 
 
-def area_estimator(given: Namespace) -> Callable:
+def area_estimator(given: Namespace) -> "Callable[..., jaxroc.Estimate]":
     if given.fpr is None and given.tpr is None:
         if given.scale != "raw":
             raise ValueError("--scale is for a partial AUC. Give its range with --fpr or --tpr.")

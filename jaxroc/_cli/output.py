@@ -2,32 +2,42 @@
 
 from argparse import Namespace
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import jaxroc
+from jaxroc._cli.inputs import Inputs
 from jaxroc._report.tables import Table, estimates_table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from jaxroc._pipeline.keywords import Keywords
+
+Drawing: TypeAlias = Callable[["Axes"], object]
 
 
 class Output(NamedTuple):
     tables: list[Table]
-    fields: dict[str, Any]
-    draw: Callable[[Any], Any] | None = None
+    fields: dict[str, object]
+    draw: Drawing | None = None
 
 
-def records(columns: dict[str, list]) -> list[dict[str, Any]]:
+def records(columns: dict[str, list]) -> list[dict[str, object]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def with_counts(output: Output, given: Namespace, inputs: dict[str, Any]) -> Output:
+def with_counts(output: Output, given: Namespace, inputs: Inputs) -> Output:
     """Adds what was read and what was tested, which a reader of the results needs."""
-    cases, cluster = int(inputs["y_true"].sum()), inputs["cluster"]
+    cases, cluster = int(inputs.truth.sum()), inputs.column("cluster")
     counts = {
-        "rows": len(inputs["y_true"]),
+        "rows": len(inputs.truth),
         "case_rows": cases,
-        "control_rows": len(inputs["y_true"]) - cases,
+        "control_rows": len(inputs.truth) - cases,
     }
     counts |= {
-        f"{key}s": len(inputs[key].ids) for key in ("reader", "case", "cluster") if inputs.get(key)
+        f"{key}s": len(column.ids)
+        for key in ("reader", "case", "cluster")
+        if (column := inputs.column(key)) and column.ids is not None
     }
     line = ", ".join(f"{number} {name.replace('_', ' ')}" for name, number in counts.items())
     line += (
@@ -52,14 +62,14 @@ def with_counts(output: Output, given: Namespace, inputs: dict[str, Any]) -> Out
     )
 
 
-def curve_drawing(
-    inputs: dict[str, Any], given: Namespace, draw_more: Callable[[Any], Any]
-) -> Callable:
-    return lambda ax: draw_more(jaxroc.roc_curve(**inputs).plot(ax, given.level))
+def curve_drawing(inputs: Inputs, shared: "Keywords", level: float, draw_more: Drawing) -> Drawing:
+    return lambda ax: draw_more(
+        jaxroc.roc_curve(inputs.truth, inputs.scores, **shared).plot(ax, level)
+    )
 
 
 def with_comparisons(
-    fit: Any, pairs: list[tuple[int, int]], given: Namespace, draw: Callable
+    fit: "jaxroc.Estimate", pairs: list[tuple[int, int]], given: Namespace, draw: Drawing
 ) -> Output:
     columns = fit.to_dict(given.level, given.method)
     tables, comparisons = [estimates_table(fit.title, columns, given.level)], []

@@ -10,14 +10,18 @@ from jaxroc._cli.output import Output, records, with_counts
 def readers_command(given: Namespace) -> Output:
     if given.reference is not None and given.modality is None:
         raise ValueError("--reference names a modality. Give their column with --modality.")
-    inputs = read_inputs(
-        given, {"reader": given.reader, "modality": given.modality}, {"case": given.case}
-    )
-    inputs["y_score"] = inputs["y_score"][given.score]
-    spelt = {name.casefold(): name for name in inputs["reader"].ids}
+    inputs = read_inputs(given, groups=("reader", "modality"), ids=("case",))
+    (reader,), (case,) = inputs.coded["reader"], inputs.coded["case"]
+    assert reader.ids is not None
+    spelt = {str(name).casefold(): name for name in reader.ids}
     standalone = given.standalone and spelt.get(given.standalone.casefold(), given.standalone)
     study = jaxroc.reader_study(
-        **inputs,
+        inputs.truth,
+        inputs.scores[given.score],
+        reader=reader,
+        modality=inputs.column("modality"),
+        case=case,
+        **inputs.shared,
         nan_policy=given.missing,
         covariance=given.covariance,
         estimator=area_estimator(given),

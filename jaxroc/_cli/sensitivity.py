@@ -2,11 +2,15 @@
 
 import itertools
 from argparse import Namespace
+from typing import TYPE_CHECKING
 
 import jaxroc
 from jaxroc._cli.inputs import read_inputs
 from jaxroc._cli.output import Output, curve_drawing, records, with_comparisons, with_counts
 from jaxroc._report.tables import estimates_table
+
+if TYPE_CHECKING:
+    from jaxroc._pipeline.keywords import Keywords
 
 
 def sensitivity_command(given: Namespace) -> Output:
@@ -16,25 +20,37 @@ def sensitivity_command(given: Namespace) -> Output:
         )
     if given.missing == "hot_deck" and given.seed is None:
         raise ValueError("Hot-deck imputation is random. Give --seed a whole number.")
-    inputs, points = read_inputs(given, {}, {}), len(given.fpr)
+    inputs, points = read_inputs(given), len(given.fpr)
     fpr = given.fpr if points > 1 else given.fpr[0]
     if given.method != "el":
-        inputs["nan_policy"] = given.missing
-        fit = jaxroc.sensitivity_at(**inputs, fpr=fpr)
+        shared: Keywords = {**inputs.shared, "nan_policy": given.missing}
+        fit = jaxroc.sensitivity_at(inputs.truth, inputs.scores, fpr=fpr, **shared)
         markers = itertools.combinations(range(len(given.score)), 2)
         pairs = [(a * points + i, b * points + i) for a, b in markers for i in range(points)]
         draw = curve_drawing(
-            inputs, given, lambda ax: ax.plot(given.fpr * len(given.score), fit.value, "k.")
+            inputs,
+            shared,
+            given.level,
+            lambda ax: ax.plot(given.fpr * len(given.score), fit.value, "k."),
         )
         return with_counts(with_comparisons(fit, pairs, given, draw), given, inputs)
     import jax
 
     key = None if given.seed is None else jax.random.key(given.seed % 2**32)
     likelihood = jaxroc.el_sensitivity(
-        **inputs, fpr=fpr, bandwidth=given.bandwidth, missing=given.missing, key=key
+        inputs.truth,
+        inputs.scores,
+        fpr=fpr,
+        bandwidth=given.bandwidth,
+        missing=given.missing,
+        key=key,
+        **inputs.shared,
     )
     columns = likelihood.to_dict(given.level)
-    fields = {"estimates": [row | {"se": None} for row in records(columns)], "comparisons": []}
+    fields: dict[str, object] = {
+        "estimates": [row | {"se": None} for row in records(columns)],
+        "comparisons": [],
+    }
     output = Output(
         [estimates_table(likelihood.title, columns, given.level)],
         fields,

@@ -1,7 +1,6 @@
 """`jaxroc size`: the sample size for a power."""
 
 from argparse import Namespace
-from typing import Any
 
 import jaxroc
 from jaxroc._cli.output import Output
@@ -9,7 +8,7 @@ from jaxroc._report.tables import Table
 
 
 def size_command(given: Namespace) -> Output:
-    def options(*names: str) -> dict[str, Any]:
+    def options(*names: str) -> dict:
         return {name: getattr(given, name) for name in names if getattr(given, name) is not None}
 
     if len(given.auc) > 2:
@@ -30,7 +29,7 @@ def size_command(given: Namespace) -> Output:
             "For a reader study give one of --readers and --cases, and the other is found; its "
             "options start with --var. --status-rho and --marker-rho are for other studies."
         )
-    design: Any
+    design: jaxroc.simulate.Readers | jaxroc.simulate.Clustered
     if counts:
         cases = 50 if given.cases is None else given.cases
         controls = max(2, round(cases * (1 - given.prevalence) / given.prevalence))

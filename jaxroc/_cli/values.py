@@ -15,7 +15,7 @@ _PAIRS = [("1", "0"), ("1", "-1"), ("true", "false"), ("yes", "no"), ("y", "n"),
 _PAIRS += [("pos", "neg"), ("positive", "negative"), ("+", "-")]
 
 
-class Ids(NamedTuple):
+class Coded(NamedTuple):
     codes: np.ndarray
     ids: np.ndarray
 
@@ -167,7 +167,7 @@ class Values:
             )
         return text.is_in(spellings[chosen]).to_numpy()
 
-    def ids(self, name: str) -> Ids:
+    def ids(self, name: str) -> Coded:
         """Patients or cases. They are text, so 007 is not 7."""
         text, distinct = self._distinct(name, "id")
         alike = distinct.str.to_lowercase().str.strip_suffix(".0")
@@ -175,9 +175,9 @@ class Values:
             twins = distinct.filter(alike == alike.filter(alike.is_duplicated())[0])
             message = f"Column {name!r} has ids that look alike, such as {listing(twins)}."
             warnings.warn(f"{message} They are taken to be different.", stacklevel=1)
-        return Ids(_codes(text, distinct), distinct.to_numpy())
+        return Coded(_codes(text, distinct), distinct.to_numpy())
 
-    def groups(self, name: str, last: str | None = None) -> Ids:
+    def groups(self, name: str, last: str | None = None) -> Coded:
         """Sites, visits, readers or modalities, in any letter case. Numbers sort as numbers."""
         text, distinct = self._distinct(name, "value")
         first: dict[str, str] = {}
@@ -197,7 +197,9 @@ class Values:
             order.sort(key=lambda key: key == fold(last))
         position = {key: i for i, key in enumerate(order)}
         merged = np.array([position[fold(spelling)] for spelling in distinct])
-        return Ids(merged[_codes(text, distinct)], np.array([first[key] for key in order], object))
+        return Coded(
+            merged[_codes(text, distinct)], np.array([first[key] for key in order], object)
+        )
 
 
 def _codes(text: pl.Series, distinct: pl.Series) -> np.ndarray:

@@ -53,5 +53,6 @@ class WeightedArea(Summary):
         moves = jnp.where(measured & (end > 0) & (start < 1), 1 if weight is None else weight, 0)
         other = rows.across_spans(moves * by_start, moves * by_end)
         return Placements(
-            jnp.where(measured, 1 - mean, other), totals.at[:, self.classes().measured].set(1)
+            jnp.where(measured, 1 - mean, other),
+            jnp.asarray(totals).at[:, self.classes().measured].set(1),
         )

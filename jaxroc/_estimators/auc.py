@@ -1,15 +1,16 @@
 """The AUC, with Obuchowski's (1997) covariance."""
 
-from typing import Any
+from typing import Unpack
 
 from jaxroc._inference.estimate import Estimate
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._pipeline.call import estimate_summary
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 
 
 @with_shared_keywords()
-def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
+def auc(y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[Keywords]) -> Estimate:
     """The area under the ROC curve, with a covariance that respects clusters.
 
     The AUC is the weighted share of case-control pairs in which the case scores higher, with ties
@@ -39,11 +40,14 @@ def auc(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
         sample_weight (array): Non-negative sampling weights, which multiply the weighting's.
             They are not frequencies: doubling all of them changes nothing.
         where (array): A boolean mask. Other rows have no effect, whatever they hold.
-        pos_label (Any): The cases' label. Needed unless labels are booleans, 0/1 or -1/1.
+        pos_label (object): The cases' label. Needed unless labels are booleans, 0/1 or -1/1.
         direction (str): Whether `"higher"` or `"lower"` scores mean disease; or a list, with one
             for each marker. It is never guessed.
         nan_policy (str): `"raise"`; `"omit"`, where each marker uses the rows that it has; or
             `"complete"`, for rows with every marker. `Estimate.omitted` counts the rest.
+        covariance (str): `"delong"`, from each cluster's influence; or `"jackknife"`, from leaving
+            out each cluster. That is in closed form for the AUC. For other areas it takes one pass
+            over the data for each cluster.
         data (table): A pandas, polars or pyarrow table, or a dict. Other arguments may then be
             column names.
 

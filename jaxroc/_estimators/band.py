@@ -42,7 +42,7 @@ def _simultaneous_level(cov: Array, level: Array) -> Array:
     )
     largest = jnp.abs(matmul(draws, root)).max(-1)
 
-    def bisect(_: int, ends: Array) -> Array:  # Far quicker than XLA's sort on a CPU.
+    def bisect(_: int, ends: jax.Array) -> jax.Array:  # Far quicker than XLA's sort on a CPU.
         covers = (largest <= ends.mean()).sum() >= level * _DRAWS
         return jnp.where(covers, ends.at[1].set(ends.mean()), ends.at[0].set(ends.mean()))
 

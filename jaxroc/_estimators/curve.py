@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -25,13 +25,14 @@ from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import tail_area
 from jaxroc._inference.status import Status
-from jaxroc._input.labels import Labels, find_entries
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
+from jaxroc._input.labels import find_entries
 from jaxroc._input.parameters import numbers, require
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Rows
 from jaxroc._pipeline.call import fit_summary, read_arguments
 from jaxroc._pipeline.compute import compute, weigh
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Weighting
 
@@ -47,11 +48,15 @@ class Threshold(NamedTuple):
     specificity: Array
 
 
-@partial(jax.jit, static_argnums=0)
-def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array]:
-    """For each marker: FPR, TPR and score in ranked order; the groups' starts; control clusters."""
+class _Vertices(NamedTuple):
+    ranked: Array  # (markers, 3, n) FPR, TPR and score, in ranked order
+    starts: Array  # (markers, groups + 1) where each group begins in that order
+    controls: Array  # (markers, groups) clusters that hold a control
 
-    def one(rows: Rows, weight: Array | None) -> tuple[Array, Array, Array]:
+
+@partial(jax.jit, static_argnums=0)
+def _vertices(weighting: Weighting, sample: Sample) -> _Vertices:
+    def one(rows: Rows, weight: Array | None) -> _Vertices:
         def at_or_above(own: bool) -> Array:
             strict, loose = rows.concordant(weight, 0.0, own), rows.concordant(weight, 1.0, own)
             total = rows.per_row(strict.divisor)
@@ -60,7 +65,7 @@ def _vertices(weighting: Weighting, sample: Sample) -> tuple[Array, Array, Array
         same, other = at_or_above(True), at_or_above(False)
         fpr, tpr = jnp.where(rows.is_case, other, same), jnp.where(rows.is_case, same, other)
         ranked = jnp.stack([fpr, tpr, rows.score])[:, rows.ranking.order]
-        return ranked, rows.ranking.starts, rows.clusters_with_class(weight)[:, 0]
+        return _Vertices(ranked, rows.ranking.starts, rows.clusters_with_class(weight)[:, 0])
 
     weighted = weigh(sample, Auc(), weighting)
     return map_together(one, weighted.rows, weighted.weight)
@@ -78,32 +83,45 @@ class RocCurve(Displayed):
     """
 
     auc: Estimate
-    _curves: tuple[Array, ...]  # each (3, points)
+    _curves: tuple[Array, ...]  # each has rows of FPRs, TPRs and thresholds
     _controls: Array
     _sample: Sample
-    _labels: Labels = dataclasses.field(metadata=STATIC)
     _weighting: Weighting = dataclasses.field(metadata=STATIC)
     _entries: tuple[int, ...] = dataclasses.field(metadata=STATIC)
 
-    def _out(self, row: int) -> Any:
+    def _out(self, row: int) -> Array | tuple[Array, ...]:
         parts = tuple(curve[..., row, :] for curve in self._curves)
         return parts[0] if heading_of(self.auc).scalar else parts
 
-    fpr = property(lambda self: self._out(0), doc="False positive rates.")
-    tpr = property(lambda self: self._out(1), doc="True positive rates, or sensitivities.")
-    thresholds = property(lambda self: self._out(2), doc="The cut-off at each point.")
-    names = property(lambda self: self.auc.names, doc="A label for each curve.")
+    @property
+    def fpr(self) -> Array | tuple[Array, ...]:
+        """False positive rates."""
+        return self._out(0)
+
+    @property
+    def tpr(self) -> Array | tuple[Array, ...]:
+        """True positive rates, or sensitivities."""
+        return self._out(1)
+
+    @property
+    def thresholds(self) -> Array | tuple[Array, ...]:
+        """The cut-off at each point."""
+        return self._out(2)
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """A label for each curve."""
+        return self.auc.names
 
     def __getitem__(self, key: int | str) -> "RocCurve":
-        at = (
-            find_entries(heading_of(self.auc).names, key)
-            if isinstance(key, str)
-            else [range(len(self.auc))[key]]
-        )
-        curves, entries = (tuple(part[i] for i in at) for part in (self._curves, self._entries))
+        names = heading_of(self.auc).names
+        at = find_entries(names, key) if isinstance(key, str) else [range(len(names))[key]]
+        curves, entries = tuple(self._curves[i] for i in at), tuple(self._entries[i] for i in at)
         return dataclasses.replace(self, auc=self.auc[key], _curves=curves, _entries=entries)
 
-    def band(self, level: float = 0.95, simultaneous: bool = False, fpr: Any = None) -> Band:
+    def band(
+        self, level: float = 0.95, simultaneous: bool = False, fpr: Numbers | None = None
+    ) -> Band:
         """Confidence limits for the curve that respect clusters.
 
         Args:
@@ -177,7 +195,7 @@ def _extract(ranked: Array, first: Array, stop: Array, sign: int, status: Array)
 
 
 @with_shared_keywords()
-def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
+def roc_curve(y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[Keywords]) -> RocCurve:
     """The ROC curve under the weights that `auc` uses, whose arguments it takes.
 
     Examples:
@@ -185,11 +203,12 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
         >>> print(curve.fpr, curve.tpr, curve.best_threshold().threshold)
         [0.  0.  0.5 0.5 1. ] [0.  0.5 0.5 1.  1. ] 4.0
     """
-    sample, labels, weighting = read_arguments(y_true, y_score, shared, needs="levels")
+    arguments = read_arguments(y_true, y_score, shared, needs="levels")
+    sample, labels, weighting, _ = arguments
     if sample.weight is not None:  # A row with no weight adds no point.
         cell = namespace(sample).where(sample.weight > 0, sample.cell, -1)
         sample = dataclasses.replace(sample, cell=cell, masked=True)
-    area = fit_summary(Auc(), "AUC", sample, labels, weighting)
+    area = fit_summary(Auc(), "AUC", arguments._replace(sample=sample))
     ranked, starts, controls = run_jax(partial(_vertices, weighting), sample)
     curves = []
     for entry in range(len(area)):
@@ -200,6 +219,4 @@ def roc_curve(y_true: Any, y_score: Any, **shared: Any) -> RocCurve:
                 ranked[marker], first, stop, labels.signs[marker], entries_of(area).status[entry]
             )
         )
-    return RocCurve(
-        area, tuple(curves), controls, sample, labels, weighting, tuple(range(len(area)))
-    )
+    return RocCurve(area, tuple(curves), controls, sample, weighting, tuple(range(len(area))))

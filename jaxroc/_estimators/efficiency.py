@@ -1,11 +1,12 @@
 """What optimal weights gain in a large study of a described design."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from jaxroc._arrays import Array, divide, run_jax
+from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import numbers, require
 from jaxroc._pipeline.optimal_shares import Blocks, optimal_shares
 from jaxroc._pipeline.placement_model import PlacementModel
@@ -19,10 +20,10 @@ class Efficiency(NamedTuple):
 
 
 def _mean_correlation(
-    name: str, rho: Any, left: np.ndarray, right: np.ndarray, same: bool
+    name: str, given: Numbers, left: np.ndarray, right: np.ndarray, same: bool
 ) -> Array:
     """For each kind of cluster, the mean correlation over its pairs of positions."""
-    rho = numbers(name, rho)
+    rho = numbers(name, given)
     require(np.abs(rho) <= 1, f"{name} must lie between -1 and 1.")
     if rho.ndim == 0:
         return np.full(len(left), rho)
@@ -51,13 +52,13 @@ _compiled_ratios = jax.jit(_ratios, static_argnums=3)
 
 def relative_efficiency(
     *,
-    controls: Any,
-    cases: Any = None,
+    controls: Numbers,
+    cases: Numbers | None = None,
     case_rate: float | None = None,
-    probability: Any = None,
-    rho_control: Any = 0.0,
-    rho_case: Any = 0.0,
-    rho_cross: Any = 0.0,
+    probability: Numbers | None = None,
+    rho_control: Numbers = 0.0,
+    rho_case: Numbers = 0.0,
+    rho_cross: Numbers = 0.0,
     rho_between: float = 0.0,
     case_variance: float = 1.0,
 ) -> Efficiency:

@@ -1,7 +1,7 @@
 """The AUC's optimal weights (Wu 2019), and the check of their assumption."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +10,13 @@ from jaxroc._arrays import Array, divide, namespace, run_jax
 from jaxroc._inference.build import entries_of
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.labels import Labels
 from jaxroc._input.sample import Sample
+from jaxroc._kernel.rows import Rows
 from jaxroc._pipeline.call import labelled, read_arguments
 from jaxroc._pipeline.compute import against_unit, summarise, weigh
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import WeightingKeywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Optimal
 
@@ -39,8 +41,10 @@ class OptimalWeights(NamedTuple):
     variance_ratio: Array
 
 
-def _read_optimal(y_true: Any, y_score: Any, shared: dict) -> tuple[Sample, Labels, Optimal]:
-    sample, labels, weighting = read_arguments(y_true, y_score, shared)
+def _read_optimal(
+    y_true: ColumnLike, y_score: ColumnsLike, shared: WeightingKeywords
+) -> tuple[Sample, Labels, Optimal]:
+    sample, labels, weighting, _ = read_arguments(y_true, y_score, shared)
     if not isinstance(weighting, Optimal):
         raise ValueError(f"weighting is {weighting!r}. Here it must be 'optimal' or an Optimal.")
     if sample.cluster is None:
@@ -52,10 +56,11 @@ def _read_optimal(y_true: Any, y_score: Any, shared: dict) -> tuple[Sample, Labe
 def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate]:
     weighted = weigh(sample, Auc(), optimal)
     assert weighted.fitted is not None
-    fit = summarise(sample, weighted, Auc(), points=False)
+    assert weighted.weight is not None
+    fit = summarise(sample, weighted, Auc())
     good = entries_of(fit).status.reshape(-1, sample.groups) < Status.UNDEFINED  # (markers, groups)
 
-    def mean_one(rows: Any, weight: Array, good: Array) -> Array:
+    def mean_one(rows: Rows, weight: Array, good: Array) -> Array:
         scale = divide(rows.totals(rows.used.astype(weight.dtype)), rows.totals(weight))
         return jnp.where(
             rows.used, weight * rows.per_row(jnp.where(good[:, None], scale, jnp.nan)), 0
@@ -71,7 +76,9 @@ def _examine(optimal: Optimal, sample: Sample) -> tuple[OptimalWeights, Estimate
 
 
 @with_shared_keywords(weighting="optimal")
-def optimal_weights(y_true: Any, y_score: Any, **shared: Any) -> OptimalWeights:
+def optimal_weights(
+    y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[WeightingKeywords]
+) -> OptimalWeights:
     """The row weights that `auc(..., weighting="optimal")` uses, and the model behind them.
 
     It takes `auc`'s arguments.
@@ -91,7 +98,9 @@ def optimal_weights(y_true: Any, y_score: Any, **shared: Any) -> OptimalWeights:
 
 
 @with_shared_keywords(weighting="optimal")
-def weighting_check(y_true: Any, y_score: Any, **shared: Any) -> Estimate:
+def weighting_check(
+    y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[WeightingKeywords]
+) -> Estimate:
     """The AUC under optimal weights minus the AUC under unit weights.
 
     Both estimate the same thing only if a unit's score does not depend on its cluster's make-up.

@@ -1,26 +1,29 @@
 """The partial AUC: a weighted area whose W is uniform on a range."""
 
 import dataclasses
-from typing import Any
+from typing import Literal, TypeAlias, Unpack
 
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
+from jaxroc._arrays import STATIC, Array, Number, divide, is_traced, rounding
 from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._pipeline.call import estimate_summary
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
 
+AreaScale: TypeAlias = Literal["raw", "mean", "mcclish"]
 
-def _area_scale(low: Array, high: Array, scale: str) -> Scale:
+
+def _area_scale(low: Array, high: Array, scale: AreaScale) -> Scale:
     """The range and chance value of a partial area, whose mean height runs from 0 to 1."""
     chance = (low + high) / 2
     if scale == "mcclish":
-        span = divide(0.5, 1 - chance, 1)
+        span: Number = divide(0.5, 1 - chance, 1)
         return Scale.of(1 - span, span, 0.5)
     span = 1.0 if scale == "mean" else jnp.where(high > low, high - low, 1)
     return Scale.of(0.0, span, span * chance)
@@ -31,7 +34,7 @@ def _area_scale(low: Array, high: Array, scale: str) -> Scale:
 class _Partial(WeightedArea):
     low: Array
     high: Array
-    units: str = dataclasses.field(metadata=STATIC)
+    units: AreaScale = dataclasses.field(metadata=STATIC)
 
     def valid(self) -> Array:
         return (self.low >= 0) & (self.low < self.high) & (self.high <= 1)
@@ -60,9 +63,9 @@ class _Partial(WeightedArea):
         return SpanMean(*(jnp.where(width > 0, *pair) for pair in zip(segment, point, strict=True)))
 
 
-def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
+def partial_area(fpr: Numbers | None, tpr: Numbers | None, scale: AreaScale) -> tuple[Summary, str]:
     """The summary that these arguments ask for, and its description."""
-    choose("scale", scale, "raw", "mean", "mcclish")
+    choose("scale", scale, AreaScale)
     if (fpr is None) == (tpr is None):
         raise ValueError("A partial AUC needs exactly one of fpr=(low, high) and tpr=(low, high).")
     argument, given = ("fpr", fpr) if tpr is None else ("tpr", tpr)
@@ -82,13 +85,13 @@ def partial_area(fpr: Any, tpr: Any, scale: str) -> tuple[Summary, str]:
 
 @with_shared_keywords()
 def partial_auc(
-    y_true: Any,
-    y_score: Any,
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
     *,
-    fpr: Any = None,
-    tpr: Any = None,
-    scale: str = "raw",
-    **shared: Any,
+    fpr: Numbers | None = None,
+    tpr: Numbers | None = None,
+    scale: AreaScale = "raw",
+    **shared: Unpack[Keywords],
 ) -> Estimate:
     """The area under part of the ROC curve, with ties as straight segments, as in pROC.
 

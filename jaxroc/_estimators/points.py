@@ -1,7 +1,7 @@
 """Single points of the ROC curve: a weighted AUC whose W is a point mass, or a fixed threshold."""
 
 import dataclasses
-from typing import Any
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
@@ -12,11 +12,12 @@ from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.parameters import numbers, require
 from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._kernel.xla import ordered_key
 from jaxroc._pipeline.call import fit_summary, read_arguments
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
 
 
@@ -115,7 +116,7 @@ def describe_points(label: str, values: Array) -> list[str] | None:
     return [f"{label}={value:.12g}" for value in values]
 
 
-def rates(argument: str, given: Any) -> tuple[Array, list[str] | None, str]:
+def rates(argument: str, given: Numbers) -> tuple[Array, list[str] | None, str]:
     """One rate or several, their names, and words for a title."""
     values = numbers(argument, given)
     require(
@@ -127,23 +128,27 @@ def rates(argument: str, given: Any) -> tuple[Array, list[str] | None, str]:
 
 
 def _at(
-    y_true: Any, y_score: Any, rate: Any, threshold: Any, swapped: bool, shared: dict
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    rate: Numbers | None,
+    threshold: Numbers | None,
+    swapped: bool,
+    shared: Keywords,
 ) -> Estimate:
     title, argument = ("Specificity", "tpr") if swapped else ("Sensitivity", "fpr")
     if (rate is None) == (threshold is None):
         raise ValueError(f"{title.lower()}_at needs exactly one of {argument}= and threshold=.")
-    if threshold is None:
+    if rate is not None:
         rate, points, text = rates(argument, rate)
-        inputs = read_arguments(y_true, y_score, shared, parameters=rate)
+        arguments = read_arguments(y_true, y_score, shared, parameters=rate)
         return fit_summary(
-            AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", *inputs, points
+            AtRate(1 - rate if swapped else rate, swapped), f"{title} {text}", arguments, points
         )
 
     threshold = numbers("threshold", threshold)
     require(threshold == threshold, "threshold is NaN. Give a number.")
-    sample, labels, weighting = read_arguments(
-        y_true, y_score, shared, parameters=threshold, needs="values"
-    )
+    arguments = read_arguments(y_true, y_score, shared, parameters=threshold, needs="values")
+    labels = arguments.labels
     points = describe_points("threshold", threshold) if labels.single else None
     if not labels.single and threshold.shape not in ((), (len(labels.signs),)):
         raise ValueError(
@@ -152,12 +157,17 @@ def _at(
     text = f" {threshold:g}" if threshold.ndim == 0 and not is_traced(threshold) else ""
     oriented = (threshold[:, None] if points else threshold) * np.array(labels.signs, np.int8)
     summary = _AtThreshold(oriented, swapped)
-    return fit_summary(summary, f"{title} at threshold{text}", sample, labels, weighting, points)
+    return fit_summary(summary, f"{title} at threshold{text}", arguments, points)
 
 
 @with_shared_keywords()
 def sensitivity_at(
-    y_true: Any, y_score: Any, *, fpr: Any = None, threshold: Any = None, **shared: Any
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    *,
+    fpr: Numbers | None = None,
+    threshold: Numbers | None = None,
+    **shared: Unpack[Keywords],
 ) -> Estimate:
     """The sensitivity at a false positive rate, or at a threshold.
 
@@ -182,7 +192,12 @@ def sensitivity_at(
 
 @with_shared_keywords()
 def specificity_at(
-    y_true: Any, y_score: Any, *, tpr: Any = None, threshold: Any = None, **shared: Any
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    *,
+    tpr: Numbers | None = None,
+    threshold: Numbers | None = None,
+    **shared: Unpack[Keywords],
 ) -> Estimate:
     """The specificity at a sensitivity `tpr`, or at a `threshold`. It mirrors `sensitivity_at`.
 

@@ -2,22 +2,25 @@
 
 import dataclasses
 from functools import partial
-from typing import Any
+from typing import Literal, TypeAlias, Unpack
 
 import jax
 import jax.numpy as jnp
 from jax import lax
 
 from jaxroc._arrays import STATIC, Array, namespace
-from jaxroc._estimators.partial_auc import partial_area
+from jaxroc._estimators.partial_auc import AreaScale, partial_area
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._kernel.rows import Placements, Rows, UntiedRows
 from jaxroc._pipeline.call import fit_summary, read_arguments
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc, Summary
+
+Kernel: TypeAlias = Literal["laplace", "logistic", "normal"]
 
 _PAIRS_AT_ONCE = 2**20
 _KERNELS = {"logistic": jax.nn.sigmoid, "normal": lambda x: lax.erfc(-x / 2**0.5) / 2}
@@ -26,8 +29,8 @@ _KERNELS = {"logistic": jax.nn.sigmoid, "normal": lambda x: lax.erfc(-x / 2**0.5
 def sequential_scan(decay: Array, values: Array, reverse: bool) -> Array:
     """total[i] = decay[i] * total[i - 1] + values[i]; from the other end with `reverse`."""
 
-    def step(total: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
-        total = row[0] * total + row[1]
+    def step(total: jax.Array, row: tuple[Array, Array]) -> tuple[jax.Array, Array]:
+        total = total * row[0] + row[1]
         return total, total
 
     return lax.scan(step, jnp.zeros_like(values[0]), (decay, values), reverse=reverse)[1]
@@ -72,7 +75,7 @@ def _laplace(rows: Rows, score: Array, weight: Array | None, bandwidth: Array) -
 
 
 def _all_pairs(
-    rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: str
+    rows: Rows, score: Array, weight: Array | None, bandwidth: Array, kernel: Kernel
 ) -> Placements:
     """A block of rows at a time, recomputed in the backward pass, so that memory stays linear."""
     mass = jnp.ones_like(score) if weight is None else weight
@@ -94,7 +97,7 @@ class _SmoothRows(UntiedRows):
     """Rows whose comparisons are smoothed. Areas work on them unchanged."""
 
     bandwidth: Array
-    kernel: str
+    kernel: Kernel
 
     def concordant(self, weight: Array | None, tie: float = 0.5, own: bool = False) -> Placements:
         rows = Rows(self.score, self.cell, self.cluster, self.ranking, self.groups, self.clusters)
@@ -109,7 +112,7 @@ class _SmoothRows(UntiedRows):
 class Smooth(Summary):
     area: Summary
     bandwidth: Array  # one for each marker
-    kernel: str = dataclasses.field(metadata=STATIC)
+    kernel: Kernel = dataclasses.field(metadata=STATIC)
 
     def place(self, rows: Rows, weight: Array | None) -> Placements:
         bandwidth = jnp.where(self.valid(), self.bandwidth, 1)
@@ -118,12 +121,12 @@ class Smooth(Summary):
         )
 
     def valid(self) -> Array:
-        return self.area.valid() & ((self.bandwidth > 0) & (self.bandwidth < jnp.inf)).all()
+        return self.area.valid() & jnp.all((self.bandwidth > 0) & (self.bandwidth < jnp.inf))
 
     def scale(self) -> Scale:
         return self.area.scale()
 
-    def share_in_range(self) -> Array:
+    def share_in_range(self) -> Array | None:
         return self.area.share_in_range()
 
     def classes(self) -> Classes:
@@ -136,16 +139,18 @@ class Smooth(Summary):
         return dataclasses.replace(self, bandwidth=self.bandwidth[marker])
 
 
-def smoothed(bandwidth: Any, kernel: str, fpr: Any, tpr: Any, scale: str) -> tuple[Smooth, str]:
+def smoothed(
+    bandwidth: Numbers, kernel: Kernel, fpr: Numbers | None, tpr: Numbers | None, scale: AreaScale
+) -> tuple[Smooth, str]:
     """The summary that these arguments ask for, and its title."""
-    choose("kernel", kernel, "laplace", *_KERNELS)
+    choose("kernel", kernel, Kernel)
     width = numbers("bandwidth", bandwidth)
     require(
         (width > 0) & (width < jnp.inf),
         f"bandwidth is {bandwidth!r}, but must be positive and finite.",
     )
     if fpr is None and tpr is None:
-        choose("scale", scale, "raw", "mean", "mcclish")
+        choose("scale", scale, AreaScale)
         return Smooth(Auc(), width.reshape(-1), kernel), f"Smooth AUC ({kernel})"
     area, text = partial_area(fpr, tpr, scale)
     return Smooth(area, width.reshape(-1), kernel), f"Smooth partial AUC ({kernel}, {text})"
@@ -153,15 +158,15 @@ def smoothed(bandwidth: Any, kernel: str, fpr: Any, tpr: Any, scale: str) -> tup
 
 @with_shared_keywords()
 def smooth_auc(
-    y_true: Any,
-    y_score: Any,
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
     *,
-    bandwidth: Any,
-    kernel: str = "laplace",
-    fpr: Any = None,
-    tpr: Any = None,
-    scale: str = "raw",
-    **shared: Any,
+    bandwidth: Numbers,
+    kernel: Kernel = "laplace",
+    fpr: Numbers | None = None,
+    tpr: Numbers | None = None,
+    scale: AreaScale = "raw",
+    **shared: Unpack[Keywords],
 ) -> Estimate:
     """The mean of K((case - control) / bandwidth) over pairs: an AUC that has gradients.
 
@@ -188,14 +193,11 @@ def smooth_auc(
         (6,)
     """
     summary, title = smoothed(bandwidth, kernel, fpr, tpr, scale)
-    sample, labels, weighting = read_arguments(
-        y_true, y_score, shared, parameters=summary, needs="distances"
-    )
+    arguments = read_arguments(y_true, y_score, shared, parameters=summary, needs="distances")
+    labels = arguments.labels
     if summary.bandwidth.size not in (1, len(labels.markers)):
         raise ValueError(
             f"bandwidth has {summary.bandwidth.size} values. Give one, or one for each marker."
         )
     widths = namespace(summary).broadcast_to(summary.bandwidth, (len(labels.markers),))
-    return fit_summary(
-        dataclasses.replace(summary, bandwidth=widths), title, sample, labels, weighting
-    )
+    return fit_summary(dataclasses.replace(summary, bandwidth=widths), title, arguments)

@@ -1,21 +1,22 @@
 """The weighted AUC, for a distribution W that the user writes (Tang et al. 2013)."""
 
 import dataclasses
-from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
-from jaxroc._arrays import STATIC, Array, divide, epsilon, is_traced, run_jax
+from jaxroc._arrays import STATIC, Array, JaxFunction, divide, epsilon, is_traced, run_jax
 from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.functions import current
 from jaxroc._pipeline.call import estimate_summary
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -23,7 +24,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class _ByDistribution(WeightedArea):
-    cdf: Callable[[Array], Array] = dataclasses.field(metadata=STATIC)
+    cdf: JaxFunction = dataclasses.field(metadata=STATIC)
     witness: Array | None  # A tracer if `cdf` holds any, so that host data takes the JAX way.
 
     def _at(self, u: Array) -> Array:
@@ -35,7 +36,7 @@ class _ByDistribution(WeightedArea):
         heights = self._at(start + nodes * (end - start))
         return heights[1] + float(_WEIGHTS[0]) / 2 * (heights[0] + heights[2] - 2 * heights[1])
 
-    def _table(self, dtype: Any) -> tuple[Array, Array]:
+    def _table(self, dtype: DTypeLike) -> tuple[Array, Array]:
         """A grid, and the integral of W up to each of its points."""
         steps = 2**14 if dtype == np.float64 else 2**9  # Finer would only add rounding error.
         grid = jnp.arange(steps + 1, dtype=dtype) / steps
@@ -76,7 +77,7 @@ class _ByDistribution(WeightedArea):
         return SpanMean(mean, *halves)
 
 
-def _holds_tracers(cdf: Any) -> bool:
+def _holds_tracers(cdf: JaxFunction) -> bool:
     """Whether the function closes over traced values, as when its parameters are being fitted."""
     if not callable(cdf):
         raise TypeError(f"cdf is {cdf!r}. Give a JAX function on [0, 1], such as lambda u: u ** 2.")
@@ -89,12 +90,12 @@ def _holds_tracers(cdf: Any) -> bool:
 
 
 @partial(jax.jit, static_argnums=0)
-def _tabulate(cdf: Callable[[Array], Array]) -> tuple[Array, Array]:
+def _tabulate(cdf: JaxFunction) -> tuple[Array, Array]:
     grid = jnp.linspace(0, 1, 2**14 + 1)
     return jax.jvp(lambda u: jnp.vectorize(cdf)(u).astype(float), (grid,), (jnp.ones_like(grid),))
 
 
-def _check_distribution(cdf: Callable[[Array], Array]) -> None:
+def _check_distribution(cdf: JaxFunction) -> None:
     heights, density = run_jax(partial(_tabulate, cdf))
     rises = np.diff(heights)
     if not (abs(heights[0]) < 1e-6 and abs(heights[-1] - 1) < 1e-6 and (rises > -1e-7).all()):
@@ -114,7 +115,7 @@ def _check_distribution(cdf: Callable[[Array], Array]) -> None:
 
 @with_shared_keywords()
 def weighted_auc(
-    y_true: Any, y_score: Any, *, cdf: Callable[[Array], Array], **shared: Any
+    y_true: ColumnLike, y_score: ColumnsLike, *, cdf: JaxFunction, **shared: Unpack[Keywords]
 ) -> Estimate:
     """The integral of ROC(u) dW(u) over the false positive rate u (Tang et al. 2013, eq. 1).
 
@@ -134,7 +135,9 @@ def weighted_auc(
     """
     if _holds_tracers(cdf):
         # A new function each time, so that no cached trace holds a stale tracer.
-        summary = _ByDistribution(False, lambda u: cdf(u), jnp.zeros(()) + 0 * cdf(0.5))
+        summary = _ByDistribution(
+            False, lambda u: cdf(u), jnp.zeros(()) + 0 * jnp.asarray(cdf(jnp.asarray(0.5)))
+        )
     else:
         cdf = current(cdf)
         _check_distribution(cdf)

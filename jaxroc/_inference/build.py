@@ -5,18 +5,20 @@ An estimator supplies values and influence terms to `from_influence`, however it
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypedDict, Unpack
 
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import Array, Number, Numbers, diagonal, epsilon, namespace, outer
+from jaxroc._arrays import Array, Number, diagonal, epsilon, namespace, outer
 from jaxroc._inference.covariance import CovarianceKind, covariance
 from jaxroc._inference.estimate import Estimate, Heading
 from jaxroc._inference.influence import Classes, ClusterInfluence, Influence
 from jaxroc._inference.moments import Entries, Joint, Scale
 from jaxroc._inference.random_readers import RandomReaders
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import Numbers
+from jaxroc._input.labels import Clusters, Name
 
 
 class Support(NamedTuple):
@@ -67,7 +69,14 @@ def from_influence(
     entries = Entries(
         value, diagonal(cov), jnp.where(df > 1, df, 1), status_of(faults, status), omitted, scale
     )
-    return Estimate(entries, Joint(cov, overlap), influence, jnp.diag(scale.span))
+    return Estimate(
+        entries,
+        Joint(cov, overlap),
+        influence,
+        jnp.diag(scale.span),
+        None,
+        Heading(covariance=kind),
+    )
 
 
 def over_random_readers(
@@ -113,8 +122,15 @@ def taken(fit: Estimate, indices: Sequence[int]) -> Estimate:
     return fit._take(indices, False)
 
 
-def with_heading(fit: Estimate, heading: Heading) -> Estimate:
-    return dataclasses.replace(fit, _heading=heading)
+class _HeadingChanges(TypedDict, total=False):
+    names: tuple[Name, ...]
+    scalar: bool
+    title: str
+    clusters: Clusters | None
+
+
+def relabelled(fit: Estimate, **changes: Unpack[_HeadingChanges]) -> Estimate:
+    return dataclasses.replace(fit, _heading=fit._heading._replace(**changes))
 
 
 def with_status(fit: Estimate, status: Array) -> Estimate:

@@ -27,14 +27,14 @@ def covariance(influence: Influence, most_df: Number = np.inf) -> Covariance:
     products = influence.products()
     by_class, shared = (count.astype(products.dtype) for count in influence.counts())
     excess = divide(1, diagonal(shared) - 1)  # n/(n-1) - 1
-    matrix = outer(jnp.sqrt(1 + excess)) * products.sum((1, 3))
+    matrix: Array = outer(jnp.sqrt(1 + excess)) * products.sum((1, 3))
     for part in (0, 1):
         matrix += (
             outer(sqrt(divide(1, by_class[:, part] - 1) - excess)) * products[:, part, :, part]
         )
     overlap = divide(shared, jnp.sqrt(outer(diagonal(shared))))
     # Welch's degrees of freedom for the two classes' parts, and at most clusters - 1.
-    parts = jnp.einsum("icic->ic", products) * (1 + divide(1, by_class - 1))
+    parts: Array = jnp.einsum("icic->ic", products) * (1 + divide(1, by_class - 1))
     parts = divide(parts, parts.sum(-1, keepdims=True), 0.5)
     df = jnp.minimum(
         divide(1, divide(parts**2, jnp.minimum(by_class - 1, most_df)).sum(-1)),

@@ -7,18 +7,18 @@ integrates it to rounding error, for any df from 1 to infinity.
 """
 
 import statistics
-from typing import Any
+from types import ModuleType
 
 import jax
 import numpy as np
 
-from jaxroc._arrays import Array, compiled_for_jax, namespace
+from jaxroc._arrays import Array, Number, compiled_for_jax, namespace
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
 _REACH = 64.0  # The integrand falls by exp(-_REACH / 2) over the range of integration.
 
 
-def special(*values: Array) -> Any:
+def special(*values: Number) -> ModuleType:
     """The special functions that suit the values."""
     if namespace(values) is np:
         import scipy.special
@@ -57,7 +57,7 @@ def t_tail(t: Array, df: Array) -> Array:
     return xp.where(t < 0, 1 - tail, tail)
 
 
-def normal_quantile(tail: Array) -> Array:
+def normal_quantile(tail: Number) -> Number:
     """The z with that much of the normal distribution above it."""
     if isinstance(tail, float):
         return -statistics.NormalDist().inv_cdf(tail)
@@ -65,10 +65,10 @@ def normal_quantile(tail: Array) -> Array:
 
 
 @compiled_for_jax()
-def t_quantile(tail: Array, df: Array) -> Array:
+def t_quantile(tail: Number, df: Array) -> Array:
     """The t with P(T > t) = tail, for a tail below one half."""
     xp = namespace(tail, df)
-    z = normal_quantile(tail) * (1 + 2 / (8 * df + 1))
+    z: Array = normal_quantile(tail) * (1 + 2 / (8 * df + 1))
     target = xp.log(2 * tail * _tail(xp.zeros_like(z), df))
 
     def newton(_: int, z: Array) -> Array:  # On the log of the tail, from Wallace's approximation.

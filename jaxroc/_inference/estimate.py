@@ -2,8 +2,8 @@
 
 import dataclasses
 import operator
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
@@ -11,6 +11,8 @@ import numpy as np
 from jaxroc._arrays import (
     STATIC,
     Array,
+    JaxFunction,
+    Number,
     divide,
     epsilon,
     is_traced,
@@ -20,9 +22,11 @@ from jaxroc._arrays import (
     over_batch,
     run_jax,
 )
+from jaxroc._inference.covariance import CovarianceKind
 from jaxroc._inference.display import Displayed
 from jaxroc._inference.influence import Influence
 from jaxroc._inference.intervals import (
+    Alternative,
     Interval,
     Method,
     TestResult,
@@ -33,9 +37,10 @@ from jaxroc._inference.intervals import (
 )
 from jaxroc._inference.joint import joint_test
 from jaxroc._inference.moments import Entries, Joint, Scale, delta_method, expand
-from jaxroc._inference.pooling import least_variance_weights
+from jaxroc._inference.pooling import PoolWeights, least_variance_weights
 from jaxroc._inference.random_readers import RandomReaders
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import Numbers
 from jaxroc._input.labels import Clusters, Name, describe_contrast, find_entries, named
 from jaxroc._input.parameters import choose
 
@@ -47,6 +52,7 @@ class Heading(NamedTuple):
     scalar: bool = False  # whether its one entry is shown without an axis
     title: str = ""
     clusters: Clusters | None = None
+    covariance: CovarianceKind = "delong"
 
 
 @jax.tree_util.register_dataclass
@@ -107,7 +113,7 @@ class Estimate(Displayed):
         return self._out(self._entries.df, Status.FEW_CLUSTERS)
 
     @property
-    def status(self) -> Array:
+    def status(self) -> Array | Status:
         """Why an entry is NaN or degenerate: a `Status` code, which is 0 when all is well."""
         status = self._out(self._entries.status)
         return Status(int(status)) if isinstance(status, np.integer) else status
@@ -149,18 +155,18 @@ class Estimate(Displayed):
         terms = matmul(self._jacobian, table.terms.sum(-2))[..., : len(clusters.ids)]
         terms = xp.where(self._entries.status[..., None] < Status.UNDEFINED, terms, np.nan)
         if xp is np and clusters.given and terms.ndim == 2:
-            terms = terms[:, table.rows.any((0, 1))[: terms.shape[1]]]
+            terms = terms[:, xp.any(table.rows, (0, 1))[: terms.shape[1]]]
         return terms[..., 0, :] if self._heading.scalar else xp.swapaxes(terms, -1, -2)
 
     def _for_method(self, method: Method) -> Entries:
         """The entries, with the degrees of freedom that the method uses."""
-        choose("method", method, "auto", "wald")
+        choose("method", method, Method)
         df = self._entries.df
         if method == "wald" and not isinstance(self._source, RandomReaders):  # They keep their t.
             df = namespace(df).full_like(df, np.inf)
         return self._entries._replace(df=df)
 
-    def confidence_interval(self, level: float = 0.95, method: str = "auto") -> Interval:
+    def confidence_interval(self, level: Number = 0.95, method: Method = "auto") -> Interval:
         """Two-sided intervals, one entry at a time.
 
         Args:
@@ -174,7 +180,7 @@ class Estimate(Displayed):
         ends = interval_ends(self._for_method(method), tail, method == "wald")
         return Interval(*(self._out(end, Status.FEW_CLUSTERS) for end in ends))
 
-    def _null(self, given: Any) -> Array:
+    def _null(self, given: Numbers | None) -> Array:
         value = self._entries.value
         null = (
             self._entries.scale.null
@@ -192,7 +198,10 @@ class Estimate(Displayed):
         return null + 0 * value
 
     def test(
-        self, null: Any = None, alternative: str = "two-sided", method: str = "auto"
+        self,
+        null: Numbers | None = None,
+        alternative: Alternative = "two-sided",
+        method: Method = "auto",
     ) -> TestResult:
         """Tests each entry against `null`, in agreement with `confidence_interval`.
 
@@ -240,18 +249,18 @@ class Estimate(Displayed):
     def _headed(self, texts: Iterable[str], scalar: bool, title: str) -> Heading:
         return self._heading._replace(names=named(texts), scalar=scalar, title=title)
 
-    def _coefficients(self, given: Any, argument: str, most_axes: int) -> Array:
+    def _coefficients(self, given: Numbers, argument: str, most_axes: int) -> Array:
         array = namespace(self._entries, given).asarray(given, self._entries.value.dtype)
-        if not 1 <= array.ndim <= most_axes or array.shape[-1] != len(self._heading.names):
+        if not 1 <= array.ndim <= most_axes or array.shape[-1] != len(self):
             raise ValueError(
-                f"{argument} has shape {array.shape}, but there are {len(self._heading.names)} entries: "
+                f"{argument} has shape {array.shape}, but there are {len(self)} entries: "
                 f"{list(self.names)}. Give a number for each."
             )
         if not is_traced(given) and not np.isfinite(np.asarray(given, float)).all():
             raise ValueError(f"{argument} holds NaN or infinity. Give finite numbers.")
         return array
 
-    def contrast(self, c: Any) -> "Estimate":
+    def contrast(self, c: Numbers | dict[str, float]) -> "Estimate":
         """The linear combination `c @ value`. A matrix gives an entry for each of its rows.
 
         `c` may also be a dict of coefficients by name, such as `{"new": 1, "old": -1}`.
@@ -259,15 +268,15 @@ class Estimate(Displayed):
         if isinstance(c, dict):
             return self[list(c)].contrast(list(c.values()))
         array = self._coefficients(c, "The contrast", 2)
-        matrix = array.reshape(-1, len(self._heading.names))
+        matrix = array.reshape(-1, len(self))
         if is_traced(c):
             texts = [f"contrast {i}" for i in range(len(matrix))]
         else:
-            texts = [describe_contrast(row, self._heading.names) for row in np.atleast_2d(c)]
+            texts = [describe_contrast(row, self._heading.names) for row in np.array(c, ndmin=2)]
         heading = self._headed(texts, array.ndim == 1, f"Contrast in {self.title}")
         return self._combine(matrix, False, heading)
 
-    def map(self, h: Callable[[Array], Any]) -> "Estimate":
+    def map(self, h: JaxFunction) -> "Estimate":
         """Any differentiable JAX function of `value`, by the delta method.
 
         Its default null is `h` at the entries' own nulls: 1 for a ratio of two AUCs.
@@ -280,7 +289,7 @@ class Estimate(Displayed):
         result = self._derive(value, expansion.jacobian, scale, heading)
         return result._flag(expansion.failed, Status.UNDEFINED)
 
-    def pool(self, weights: Any = "equal") -> "Estimate":
+    def pool(self, weights: PoolWeights | Numbers = "equal") -> "Estimate":
         """The weighted mean of the entries. The result has the `weights`, which sum to one.
 
         Args:
@@ -292,8 +301,8 @@ class Estimate(Displayed):
         good: Array = np.array(True)
         trouble = Status.NOT_CONVERGED
         if isinstance(weights, str):
-            choose("weights", weights, "equal", "optimal")
-            known = (self._entries.status < Status.FEW_CLUSTERS).all(-1)[..., None, None]
+            choose("weights", weights, PoolWeights)
+            known = xp.all(self._entries.status < Status.FEW_CLUSTERS, -1)[..., None, None]
             shares = xp.ones_like(value)
             if weights == "optimal":
                 solve = over_batch(least_variance_weights, value.ndim - 1)
@@ -307,14 +316,14 @@ class Estimate(Displayed):
         mean = self._combine(shares[..., None, :], True, self._headed(["pooled"], True, self.title))
         return dataclasses.replace(mean, _weights=shares)._flag(~good[..., None], trouble)
 
-    def equality_test(self, method: str = "auto") -> TestResult:
+    def equality_test(self, method: Method = "auto") -> TestResult:
         """Tests that all entries are equal.
 
         The statistic is Wald's, and `df` is the rank of the differences' covariance. The p-value
         is from Hotelling's F, which for two entries is the contrast's test. With `method="wald"`
         it is from chi-square.
         """
-        size = len(self._heading.names)
+        size = len(self)
         if size < 2:
             raise ValueError("equality_test needs two or more entries. Use test() for one.")
         # Centring treats all entries alike, so that their order cannot matter.
@@ -346,13 +355,13 @@ class Estimate(Displayed):
             self._heading._replace(names=names and tuple(names[i] for i in at), scalar=scalar),
         )
 
-    def __getitem__(self, key: Any) -> "Estimate":
+    def __getitem__(self, key: int | str | slice | Sequence[int | str] | np.ndarray) -> "Estimate":
         """Entries by position, slice, name or list. A marker or group gives all of its entries."""
-        positions = range(len(self._heading.names))
+        positions = range(len(self))
         if isinstance(key, slice):
             return self._take(positions[key], False)
 
-        def lookup(one: Any) -> list[int]:
+        def lookup(one: int | str) -> list[int]:
             if isinstance(one, bool | np.bool_):
                 raise TypeError("Select entries by position or name, not by a mask.")
             return (
@@ -363,7 +372,7 @@ class Estimate(Displayed):
 
         if isinstance(key, list | np.ndarray):
             return self._take([i for one in key for i in lookup(one)], False)
-        found = lookup(key)
+        found = lookup(cast(int | str, key))
         return self._take(found, len(found) == 1)
 
     def __len__(self) -> int:
@@ -372,7 +381,7 @@ class Estimate(Displayed):
     def __iter__(self) -> Iterator["Estimate"]:
         return (self[i] for i in range(len(self)))
 
-    def to_dict(self, level: float = 0.95, method: str = "auto") -> dict[str, list]:
+    def to_dict(self, level: float = 0.95, method: Method = "auto") -> dict[str, list]:
         """Columns for `pandas.DataFrame` or `polars.DataFrame`, with a row for each entry."""
         if self._entries.value.ndim > 1:
             raise ValueError("This Estimate is a batch. Read its value, se and other arrays.")

@@ -17,6 +17,9 @@ from jaxroc._inference.distributions import normal_quantile, t_quantile, t_tail
 from jaxroc._inference.moments import Entries, Scale
 from jaxroc._input.parameters import choose
 
+Method: TypeAlias = Literal["auto", "wald"]
+Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
+
 
 class Interval(NamedTuple):
     """The ends of a confidence interval."""
@@ -33,7 +36,7 @@ class TestResult(NamedTuple):
     df: Array
 
 
-def tail_area(level: Array) -> Array:
+def tail_area(level: Number) -> Number:
     """The area on each side of an interval."""
     if is_traced(level):
         return jnp.where((level > 0) & (level < 1), (1 - level) / 2, jnp.nan)
@@ -83,8 +86,8 @@ def _ratio(distance: Array, se: Array) -> Array:
     return divide(distance, se, xp.where(distance == 0, 0, xp.where(distance > 0, np.inf, -np.inf)))
 
 
-def tail_probability(statistic: Array, df: Array, alternative: str) -> Array:
-    choose("alternative", alternative, "two-sided", "greater", "less")
+def tail_probability(statistic: Array, df: Array, alternative: Alternative) -> Array:
+    choose("alternative", alternative, Alternative)
     xp = namespace(statistic)
     if alternative == "two-sided":
         return xp.minimum(1, 2 * t_tail(xp.abs(statistic), df))
@@ -110,6 +113,3 @@ def test_statistic(entries: Entries, null: Array, wald: bool) -> tuple[Array, Ar
     on_range = xp.where(inside, xp.where(regular, by_logit, by_score), _ratio(distance, 0 * se))
     bounded = scale.span > 0
     return xp.where(bounded, on_range, linear), xp.where(bounded & ~regular, np.inf, df)
-
-
-Method: TypeAlias = Literal["auto", "wald"]

@@ -108,12 +108,12 @@ def expand(function: JaxFunction, entries: Entries, scalar: bool) -> tuple[Expan
     """A user's function of the values, and whether it gives a scalar. `scalar`: if it takes one."""
     shapes = []
 
-    def flat(values: Array) -> Array:
+    def flat(values: jax.Array) -> jax.Array:
         result = jnp.asarray(function(values[0] if scalar else values), values.dtype)
         shapes.append(result.shape)
         return result.reshape(-1)
 
-    def at(value: Array, null: Array, failed: Array) -> Expansion:
+    def at(value: jax.Array, null: jax.Array, failed: jax.Array) -> Expansion:
         result, jacobian = flat(value), jax.jacfwd(flat)(value)
         spoiled = jnp.isnan(flat(jnp.where(failed, jnp.nan, value)))
         good = jnp.isfinite(result) & jnp.isfinite(jacobian).all(-1)

@@ -1,11 +1,13 @@
 """Weights for a mean of entries."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import Array, diagonal, divide, epsilon, matmul
+
+PoolWeights: TypeAlias = Literal["equal", "optimal"]
 
 
 class _Pivoting(NamedTuple):

@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
-from jaxroc._arrays import Array, diagonal, divide, epsilon, namespace, outer, sqrt
+from jaxroc._arrays import Array, Number, diagonal, divide, epsilon, namespace, outer, sqrt
 from jaxroc._inference.moments import Entries, Joint, sandwich
 from jaxroc._inference.status import Status
 
 
-def hillis(between: Array, within: Array, df: Array) -> tuple[Array, Array]:
+def hillis(between: Array, within: Array, df: Number) -> tuple[Array, Array]:
     """A variance from readers plus one from cases, cut at zero, and its degrees of freedom."""
     xp = namespace(between, within)
     between = xp.maximum(between, 0)

@@ -1,5 +1,6 @@
 """`stack`: one estimate from several on the same clusters."""
 
+import dataclasses
 from collections.abc import Iterable
 
 import jax
@@ -7,7 +8,7 @@ import jax.numpy as jnp
 from jax.scipy.linalg import block_diag
 
 from jaxroc._arrays import Array, diagonal, over_batch, run_jax
-from jaxroc._inference.build import influence_of, with_heading
+from jaxroc._inference.build import influence_of
 from jaxroc._inference.covariance import covariance
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import ClusterInfluence, Influence
@@ -51,7 +52,7 @@ def stack(fits: Iterable[Estimate]) -> Estimate:
             for name in heading.names
         ]
     heading = headings[0]._replace(names=tuple(names), scalar=False, title="; ".join(titles))
-    return with_heading(joined, heading)
+    return dataclasses.replace(joined, _heading=heading)
 
 
 @jax.jit

@@ -4,20 +4,21 @@ import contextlib
 import decimal
 import numbers
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxroc._arrays import Array, is_traced, namespace
-from jaxroc._input.columns import Column, as_column, factorize, positions
+from jaxroc._input.columns import Column, Ids, as_column, factorize, positions
 from jaxroc._input.faults import Fault
 from jaxroc._input.parameters import count
 from jaxroc._messages import listing
 
 
-def _absent(column: Column) -> Array:
+def _absent(column: Column) -> Array | None:
     values, kind = column.values, column.values.dtype.kind
     invalid = values != values if kind in "fMm" else None
     if kind in "UOT":
@@ -27,7 +28,7 @@ def _absent(column: Column) -> Array:
     return column.missing | invalid
 
 
-def _ratings(column: Column, levels: list, ordinal: bool) -> np.ndarray:
+def _ratings(column: Column, levels: list[object], ordinal: bool) -> np.ndarray:
     """An ordered categorical's own numbers if they rise with its levels, and else the positions."""
     at = positions(column.values, levels)
     with contextlib.suppress(TypeError, ValueError):
@@ -48,7 +49,7 @@ class Checker:
     def __init__(self, host: bool, where: Column | None) -> None:
         self.host, self.xp = host, np if host else jnp
         self.keep: Array | None = None
-        self.status: Array = np.int32(0)
+        self.status: Array = np.zeros((), np.int32)
         if where is None:
             return
         if where.values.dtype != bool:
@@ -78,7 +79,7 @@ class Checker:
             cause = cause if isinstance(cause, str) else cause(row)
             raise ValueError(f"{cause} at position {row}{others}. {remedy}")
 
-    def labels(self, column: Column, pos_label: Any) -> Array:
+    def labels(self, column: Column, pos_label: object) -> Array:
         """Whether each row is a case."""
         absent = _absent(column)
         remedy = "Give every row its truth, or leave those rows out with where=."
@@ -94,12 +95,12 @@ class Checker:
             values = np.where(absent, "", values.astype(object))
         positive = 1 if pos_label is None else pos_label
         if (
-            np.ndim(positive)
+            np.asarray(positive).ndim
             or (isinstance(positive, str) and not text)
             or (text and pos_label is None)
         ):
             raise self._unclear(column, pos_label)
-        is_case = values == positive
+        is_case = cast(Array, values == positive)
         other = self.kept(~is_case)
         if not len(values):
             return is_case
@@ -120,7 +121,7 @@ class Checker:
         self.refuse(bad, Fault.BAD_LABEL, "", "")
         return is_case
 
-    def _unclear(self, column: Column, pos_label: Any) -> ValueError:
+    def _unclear(self, column: Column, pos_label: object) -> ValueError:
         if is_traced(column.values):
             return ValueError(f"pos_label is {pos_label!r}, but {column} holds numbers.")
         values = np.asarray(column.values)
@@ -133,7 +134,7 @@ class Checker:
             remedy = f"None is pos_label={pos_label!r}; give the label of the cases."
         return ValueError(f"{column} has the labels {listing(found)}. {remedy}")
 
-    def numbers(self, column: Column, dtype: Any, ordinal: bool = False) -> Array:
+    def numbers(self, column: Column, dtype: DTypeLike, ordinal: bool = False) -> Array:
         """Floats, with NaN where a value is missing. `ordinal`: if only their order matters."""
         if column.levels is not None:
             column = column._replace(values=_ratings(column, column.levels, ordinal))
@@ -160,7 +161,7 @@ class Checker:
         values = namespace(values).asarray(values, dtype)
         return values if column.missing is None else np.where(column.missing, np.nan, values)
 
-    def weights(self, column: Column, dtype: Any) -> Array:
+    def weights(self, column: Column, dtype: DTypeLike) -> Array:
         """Scaled to a largest weight of one, so that no sum overflows. No result depends on it."""
         xp = self.xp
         weight = xp.asarray(self.numbers(column, dtype))
@@ -175,7 +176,7 @@ class Checker:
 
     def ids(
         self, column: Column, bound: int | None, keyword: str, default: int | None, groups: bool
-    ) -> tuple[Array, range | np.ndarray]:
+    ) -> tuple[Array, Ids]:
         """Integer codes, and the id of each code.
 
         `keyword` names the static `bound`, and `default` replaces it for a tracer. For `groups`,

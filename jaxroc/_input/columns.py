@@ -2,8 +2,8 @@
 
 import numbers
 import sys
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,14 +12,20 @@ import numpy as np
 from jaxroc._arrays import Array, namespace
 from jaxroc._messages import no_such_column
 
+if TYPE_CHECKING:
+    from narwhals.stable.v2 import Series
+
+
+Ids: TypeAlias = Sequence[object] | np.ndarray
+
 
 class Column(NamedTuple):
     values: Array  # anything at all where `missing`
     missing: np.ndarray | None
     name: str | None
     argument: str
-    ids: Any = None  # If given, `values` are already codes, of these ids.
-    levels: list | None = None  # Of an ordered categorical, in their order.
+    ids: Ids | None = None  # If given, `values` are already codes, of these ids.
+    levels: list[object] | None = None  # Of an ordered categorical, in their order.
 
     def __str__(self) -> str:
         return self.argument if self.name is None else f"{self.argument} ({self.name!r})"
@@ -38,18 +44,18 @@ def _wrap(value: Any) -> Any:
     return nw.from_native(value, allow_series=True, pass_through=True)
 
 
-def _is_table(wrapped: Any) -> bool:
+def _is_table(wrapped: object) -> bool:
     return isinstance(wrapped, Mapping) or hasattr(wrapped, "get_column")
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     try:
         return value is None or bool(value != value)
     except TypeError:  # pandas.NA
         return True
 
 
-def _from_series(series: Any) -> tuple[np.ndarray, np.ndarray | None]:
+def _from_series(series: "Series") -> tuple[np.ndarray, np.ndarray | None]:
     missing = series.is_null().to_numpy().astype(bool) if series.null_count() else None
     known = series if missing is None else series.drop_nulls()
     values = known.to_numpy()
@@ -60,7 +66,7 @@ def _from_series(series: Any) -> tuple[np.ndarray, np.ndarray | None]:
     return full, missing
 
 
-def as_column(value: Any, argument: str, name: Any = None) -> Column:
+def as_column(value: Any, argument: str, name: str | None = None) -> Column:
     if isinstance(value, Column):
         return value
     value, missing = _wrap(value), None
@@ -97,7 +103,7 @@ def as_column(value: Any, argument: str, name: Any = None) -> Column:
 class Source:
     """Finds arguments in the optional table, and checks that all have the same rows."""
 
-    def __init__(self, data: Any) -> None:
+    def __init__(self, data: object) -> None:
         self._table = _wrap(data)
         self._first: Column | None = None
         if data is not None and not _is_table(self._table):
@@ -119,7 +125,7 @@ class Source:
             )
         return column
 
-    def _lookup(self, table: Any, name: Any, argument: str) -> Column:
+    def _lookup(self, table: Any, name: object, argument: str) -> Column:
         if table is None:
             raise ValueError(f"{argument} is the name {name!r}, so pass the table too, as data=.")
         names = list(table) if isinstance(table, Mapping) else table.columns
@@ -128,7 +134,7 @@ class Source:
         value = table[name] if isinstance(table, Mapping) else table.get_column(name)
         return self._checked(as_column(value, argument, str(name)))
 
-    def one(self, value: Any, argument: str) -> Column:
+    def one(self, value: object, argument: str) -> Column:
         if isinstance(value, str):
             return self._lookup(self._table, value, argument)
         if (
@@ -142,7 +148,7 @@ class Source:
             )
         return self._checked(as_column(value, argument, None))
 
-    def several(self, value: Any, argument: str) -> tuple[list[Column], bool]:
+    def several(self, value: object, argument: str) -> tuple[list[Column], bool]:
         """The columns of a matrix, a table or a list of names; and whether it was a single one."""
         if isinstance(value, Column):
             return [self._checked(value)], True
@@ -176,14 +182,15 @@ class Source:
         return len(value) != rows and all(np.ndim(p) == 1 and len(p) == rows for p in value)
 
 
-def positions(values: np.ndarray, levels: list) -> np.ndarray:
+def positions(values: Array, levels: list[object]) -> np.ndarray:
     """Where each value stands among the levels; zero for a placeholder."""
     position = {level: i for i, level in enumerate(levels)}
     return np.array([position.get(value, 0) for value in values.tolist()], int)
 
 
-def factorize(values: np.ndarray, gaps: bool = False) -> tuple[np.ndarray, range | np.ndarray]:
+def factorize(values: Array, gaps: bool = False) -> tuple[np.ndarray, range | np.ndarray]:
     """Codes, and the sorted distinct values. With `gaps`, some listed values may not occur."""
+    values = np.asarray(values)
     if values.dtype.kind in "iu" and len(values):
         low, high = int(values.min()), int(values.max())
         if high - low < len(values) and high < 2**63:

@@ -8,11 +8,13 @@ import contextlib
 import functools
 import hashlib
 import types
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Generic
 
 import jax
 import numpy as np
+
+from jaxroc._arrays import T
 
 _DEPTH = 8
 
@@ -24,10 +26,10 @@ def _global_names(code: types.CodeType) -> Iterator[str]:
             yield from _global_names(constant)
 
 
-def _reachable(value: Any) -> Any:
+def _reachable(value: object) -> Iterable[object]:
     """What a value refers to. Libraries' own globals are taken to be constant."""
     if isinstance(value, types.FunctionType):
-        parts = [value.__defaults__, value.__kwdefaults__]
+        parts: list[object] = [value.__defaults__, value.__kwdefaults__]
         for cell in value.__closure__ or ():
             with contextlib.suppress(ValueError):  # Not yet assigned.
                 parts.append(cell.cell_contents)
@@ -49,7 +51,7 @@ def _reachable(value: Any) -> Any:
     )
 
 
-def _state(value: Any, seen: set[int], depth: int = 0) -> Any:
+def _state(value: object, seen: set[int], depth: int = 0) -> object:
     if isinstance(value, str | bytes | int | float | complex | np.generic | range | None):
         return repr(value)
     if isinstance(value, jax.Array) and not isinstance(value, jax.core.Tracer):
@@ -69,11 +71,11 @@ def _state(value: Any, seen: set[int], depth: int = 0) -> Any:
     )
 
 
-class _Current:
-    def __init__(self, function: Callable) -> None:
+class _Current(Generic[T]):
+    def __init__(self, function: Callable[..., T]) -> None:
         self.function, self.state = function, _state(function, set())
 
-    def __call__(self, *args: Any) -> Any:
+    def __call__(self, *args: object) -> T:
         result = self.function(*args)
         self.state = _state(
             self.function, set()
@@ -82,11 +84,11 @@ class _Current:
 
 
 @functools.lru_cache(maxsize=64)
-def _latest(function: Callable) -> list[_Current]:
+def _latest(function: Callable[..., T]) -> list[_Current[T]]:
     return [_Current(function)]
 
 
-def current(function: Callable) -> Callable:
+def current(function: Callable[..., T]) -> Callable[..., T]:
     """The function, in a wrapper that is the same object only while all that it reads is."""
     try:
         slot = _latest(function)

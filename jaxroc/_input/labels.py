@@ -3,9 +3,11 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from jaxroc._input.columns import Ids
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Name:
         return cls(", ".join(part.text for part in parts), keys)
 
 
-def named(texts: Iterable[Any]) -> tuple[Name, ...]:
+def named(texts: Iterable[object]) -> tuple[Name, ...]:
     return tuple(Name(str(text)) for text in texts)
 
 
@@ -52,7 +54,7 @@ def describe_contrast(coefficients: np.ndarray, names: Sequence[Name]) -> str:
 class Clusters:
     """Which cluster each column of influence terms stands for. Later columns are padding."""
 
-    ids: range | np.ndarray
+    ids: Ids
     given: bool  # False: each row is its own cluster
 
     def __hash__(self) -> int:
@@ -63,7 +65,7 @@ class Clusters:
             return False
         if isinstance(self.ids, range) and isinstance(other.ids, range):
             return self.ids == other.ids
-        return np.array_equal(self.ids, other.ids)
+        return np.array_equal(np.asarray(self.ids), np.asarray(other.ids))
 
 
 class Labels(NamedTuple):

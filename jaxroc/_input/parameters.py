@@ -2,7 +2,7 @@
 
 import operator
 from numbers import Integral
-from typing import Any
+from typing import get_args
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,13 +10,14 @@ import numpy as np
 from jaxroc._arrays import Array, is_traced
 
 
-def choose(argument: str, value: Any, *options: Any) -> None:
-    """Refuses a value that is not one of the options."""
-    if not (isinstance(value, str | None) and value in options):
+def choose(argument: str, value: object, literal: object) -> None:
+    """Refuses a value that is not one of a `Literal` type's options."""
+    options = get_args(literal)
+    if not (isinstance(value, str) and value in options):
         raise ValueError(f"{argument} is {value!r}. Use one of {', '.join(map(repr, options))}.")
 
 
-def numbers(argument: str, value: Any) -> Array:
+def numbers(argument: str, value: object) -> Array:
     """A numeric parameter as an array: NumPy float64, unless it is traced."""
     if is_traced(value):
         return jnp.asarray(value, float)
@@ -28,13 +29,13 @@ def numbers(argument: str, value: Any) -> Array:
         raise TypeError(f"{argument} is {value!r}, but must be numeric.") from None
 
 
-def require(holds: Array, message: str) -> None:
+def require(holds: Array | np.bool_ | int, message: str) -> None:
     """Refuses a parameter where that can be known. A traced one has to set a status instead."""
     if not is_traced(holds) and not np.all(holds):
         raise ValueError(message)
 
 
-def count(argument: str, value: Any, least: int = 1) -> int:
+def count(argument: str, value: object, least: int = 1) -> int:
     """A static whole number."""
     if is_traced(value) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{argument} is {value!r}. Give a Python integer of at least {least}.")

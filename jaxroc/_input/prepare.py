@@ -1,19 +1,25 @@
 """An estimator's arguments, checked and encoded as a `Sample` with its `Labels`."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal, TypeAlias
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxroc._arrays import Array, is_traced, namespace
 from jaxroc._input.checks import Checker
-from jaxroc._input.columns import Column, Source, factorize
+from jaxroc._input.columns import Column, Ids, Source, factorize
 from jaxroc._input.faults import Fault
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Direction, NanPolicy, TableLike
 from jaxroc._input.labels import Clusters, Labels, Name
 from jaxroc._input.parameters import choose
-from jaxroc._input.sample import Sample, packed
+from jaxroc._input.sample import Sample, padded, padded_clusters, padded_size
+
+# What a method needs of the scores: their ranks; their levels, which are numbers if they have
+# them; their values; or finite distances between them.
+Needs: TypeAlias = Literal["ranks", "levels", "values", "distances"]
 
 MOST_VISITS = 100
 _TRACED_VISITS = 16
@@ -25,7 +31,7 @@ def on_host(scores: Sequence[Column], others: Sequence[Column | None]) -> bool:
     return namespace([column.values for column in scores]) is np and not traced
 
 
-def _signs(direction: Any, markers: int) -> tuple[int, ...]:
+def _signs(direction: Direction | Sequence[Direction], markers: int) -> tuple[int, ...]:
     directions = (
         list(direction)
         if isinstance(direction, list | tuple | np.ndarray)
@@ -36,44 +42,49 @@ def _signs(direction: Any, markers: int) -> tuple[int, ...]:
             f"direction has {len(directions)} items for {markers} markers. Give one, or one each."
         )
     for one in directions:
-        choose("direction", one, "higher", "lower")
+        choose("direction", one, Direction)
     return tuple(1 if one == "higher" else -1 for one in directions)
 
 
-def group_name(column: Column, value: Any) -> Name:
+def group_name(value: object, column: str | None = None) -> Name:
     if isinstance(value, Name):
         return value
-    whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
-    text = str(int(value) if whole else value)
-    return Name(text) if column.name is None else Name(f"{column.name}={text}", (text,))
+    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
+        value = int(value)
+    return Name(str(value)) if column is None else Name(f"{column}={value}", (str(value),))
 
 
-def _groups(check: Checker, columns: list[Column], bounds: Any) -> tuple[Array, tuple[Name, ...]]:
+def _groups(
+    check: Checker, columns: list[Column], given: int | Sequence[int] | None
+) -> tuple[Array, tuple[Name, ...]]:
     """Codes of the combinations of the columns, the first varying slowest."""
-    bounds = list(bounds) if isinstance(bounds, list | tuple) else [bounds]
+    bounds: list[int | None] = list(given) if isinstance(given, Sequence) else [given]
     if bounds == [None] or (check.host and len(bounds) != len(columns)):
         bounds = [None] * len(columns)
     if not columns or len(bounds) != len(columns):
         raise ValueError(f"by has {len(columns)} columns. Give num_groups a bound for each.")
-    codes: Array = None
+    codes: Array | None = None
     names: list[tuple[Name, ...]] = [()]
     for column, bound in zip(columns, bounds, strict=True):
         part, ids = check.ids(column, bound, "num_groups", None, groups=True)
-        levels = [group_name(column, value) for value in ids]
-        pairs: Any = range(len(names) * len(levels))
+        levels = [group_name(value, column.name) for value in ids]
+        pairs: Ids = range(len(names) * len(levels))
         if codes is None:
             codes = part
         else:
             codes = codes.astype(int) * len(levels) + part
             if not is_traced(codes) and (check.host or bound is None):  # Those that occur.
-                codes, pairs = check.ids(
-                    column._replace(values=codes, missing=None), None, "", None, True
-                )
-        names = [(*names[pair // len(levels)], levels[pair % len(levels)]) for pair in pairs]
+                combined = column._replace(values=codes, missing=None)
+                codes, pairs = check.ids(combined, None, "", None, groups=True)
+        old, new = np.divmod(np.asarray(pairs, int), len(levels))
+        names = [(*names[i], levels[j]) for i, j in zip(old, new, strict=True)]
+    assert codes is not None
     return codes, tuple(Name.join(*parts) for parts in names)
 
 
-def _score(check: Checker, column: Column, dtype: Any, needs: str, nan_remedy: str | None) -> Array:
+def _score(
+    check: Checker, column: Column, dtype: DTypeLike, needs: Needs, nan_remedy: str | None
+) -> Array:
     ordinal = needs in ("ranks", "levels")
     if needs == "ranks" and dtype == np.float32 and namespace(column.values) is np:
         # Float32 would make false ties in these host scores, and their ranks serve as well.
@@ -90,31 +101,30 @@ def _score(check: Checker, column: Column, dtype: Any, needs: str, nan_remedy: s
 
 
 def prepare(
-    y_true: Any,
-    y_score: Any,
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
     *,
-    cluster: Any = None,
+    cluster: ColumnLike | None = None,
     num_clusters: int | None = None,
-    by: Any = None,
-    num_groups: Any = None,
-    visit: Any = None,
+    by: ColumnsLike | None = None,
+    num_groups: int | Sequence[int] | None = None,
+    visit: ColumnLike | None = None,
     num_visits: int | None = None,
-    sample_weight: Any = None,
-    where: Any = None,
-    pos_label: Any = None,
-    direction: Any = "higher",
-    nan_policy: str = "raise",
-    data: Any = None,
-    parameters: Any = (),
-    needs: str = "ranks",
-    nan_remedy: str = "Choose nan_policy='omit' or 'complete', or mask those rows with where=.",
+    sample_weight: ColumnLike | None = None,
+    where: ColumnLike | None = None,
+    pos_label: object = None,
+    direction: Direction | Sequence[Direction] = "higher",
+    nan_policy: NanPolicy = "raise",
+    data: TableLike | None = None,
+    parameters: object,
+    needs: Needs,
+    nan_remedy: str,
 ) -> tuple[Sample, Labels]:
     """Checks and encodes an estimator's arguments; `auc` documents them.
 
-    The estimator's own `parameters` may be tracers too. Of the scores it `needs` their
-    "ranks", their "levels" (numbers if they have them), their "values", or finite "distances".
+    The estimator's own `parameters` may be tracers too. `nan_remedy` ends the error for a NaN.
     """
-    choose("nan_policy", nan_policy, "raise", "omit", "complete")
+    choose("nan_policy", nan_policy, NanPolicy)
     source = Source(data)
     truth = source.one(y_true, "y_true")
     markers, single = source.several(y_score, "y_score")
@@ -169,11 +179,30 @@ def prepare(
             f"{groups} groups by {len(clusters.ids)} clusters is too large a joint covariance. "
             "Analyse the groups a few at a time."
         )
-    missing = "omit" if nan_policy != "raise" else "none" if host else "flag"
-    arrays = scores, cell, weight, cluster_codes, visit_codes, check.status
-    masked = host or check.keep is not None
-    sample = Sample(*arrays, groups, len(clusters.ids), visits, masked, missing)
+    width = len(clusters.ids)
+    if host:
+        size = padded_size(rows)
+        width = size if cluster is None else padded_clusters(width, size)
+        score: Array = padded(scores, size, dtype)
+    else:
+        score = jnp.stack(scores)
+
+    def vector(values: Array, kind: DTypeLike, fill: int = 0) -> Array:
+        return padded([values], size, kind, fill)[0] if host else jnp.asarray(values, kind)
+
+    sample = Sample(
+        score=score,
+        cell=vector(cell, np.int32, -1),
+        weight=None if weight is None else vector(weight, dtype),
+        cluster=None if cluster_codes is None else vector(cluster_codes, np.int32),
+        visit=None if visit_codes is None else vector(visit_codes, np.int32),
+        status=check.status,
+        groups=groups,
+        clusters=width,
+        visits=visits,
+        masked=host or check.keep is not None,
+        missing="omit" if nan_policy != "raise" else "none" if host else "flag",
+    )
     names = tuple(c.name or ("score" if single else f"score {i}") for i, c in enumerate(markers))
     named = all(column.name for column in markers)
-    labels = Labels(host, rows, names, single, named, signs, group_names, clusters)
-    return packed(sample, host, dtype), labels
+    return sample, Labels(host, rows, names, single, named, signs, group_names, clusters)

@@ -1,6 +1,7 @@
 """A reader study in long form: who read which case under which modality, checked and encoded."""
 
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, cast
 
 import jax.numpy as jnp
 import numpy as np
@@ -9,6 +10,7 @@ from jaxroc._arrays import Array, is_traced, namespace
 from jaxroc._input.checks import Checker
 from jaxroc._input.columns import Column, Source, factorize
 from jaxroc._input.faults import Fault
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.labels import Name
 from jaxroc._input.prepare import group_name, on_host
 from jaxroc._messages import listing
@@ -27,7 +29,8 @@ class Layout(NamedTuple):
 class Reads(NamedTuple):
     is_case: Array
     score: Column
-    keywords: dict[str, Any]  # for an estimator
+    keywords: dict[str, object]  # for an estimator
+    readings: int  # pairs of a reader and a modality that have reads
     layout: Layout
     status: Array
 
@@ -46,10 +49,10 @@ def _differs(key: Array, size: int, values: Array, keep: Array | None) -> Array:
 
 
 def _layout(
-    present: np.ndarray, modalities: list[str], readers: list[str], standalone: Any
+    present: np.ndarray, modalities: list[str], readers: list[str], standalone: object
 ) -> Layout:
     entry = np.cumsum(present).reshape(present.shape) - 1
-    name = None if standalone is None else group_name(Column(None, None, None, ""), standalone).text
+    name = None if standalone is None else group_name(standalone).text
     if name is not None and name not in readers:
         raise ValueError(f"standalone={standalone!r} is not among the readers: {listing(readers)}.")
     human = np.array([reader != name for reader in readers])
@@ -64,7 +67,7 @@ def _layout(
             "every case; readers nested in modalities are not covered. Leave that reader or "
             "modality out with where=, or name an algorithm with standalone=."
         )
-    own: Any = [] if name is None else np.flatnonzero(present[:, ~human])
+    own = np.flatnonzero(present[:, ~human])
     rivals = [
         (int(entry[mine, ~human][0]), position)
         for mine in own
@@ -81,12 +84,12 @@ def _layout(
 
 
 def read_study(
-    y_true: Any,
-    y_score: Any,
-    ids: dict[str, Any],
-    bounds: dict[str, Any],
-    standalone: Any,
-    shared: dict[str, Any],
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    ids: dict[str, ColumnLike | None],
+    bounds: dict[str, int | None],
+    standalone: object,
+    shared: Mapping[str, object],
 ) -> Reads:
     """`ids` holds the reader, modality and case arguments, and `bounds` their static bounds."""
     keywords = dict(shared)
@@ -97,25 +100,26 @@ def read_study(
         raise ValueError("y_true has no rows, so the study is empty.")
     if unnamed := ids["modality"] is None:
         ids = ids | {"modality": Column(np.zeros(rows, np.int32), None, None, "modality", ["all"])}
-    for name in ("where", "sample_weight", "cluster"):
-        if keywords.get(name) is not None:
-            keywords[name] = source.one(keywords[name], name)
+    optional = {
+        name: source.one(keywords[name], name)
+        for name in ("where", "sample_weight", "cluster")
+        if keywords.get(name) is not None
+    }
+    keywords |= optional
     columns = {name: source.one(value, name) for name, value in ids.items()}
-    cluster, where = keywords.get("cluster"), keywords.get("where")
-    host = on_host(
-        [score], [keywords.get("sample_weight"), truth, cluster, where, *columns.values()]
-    )
+    cluster, where = optional.get("cluster"), optional.get("where")
+    host = on_host([score], [truth, *optional.values(), *columns.values()])
     check = Checker(host, where)
     is_case = check.labels(truth, keywords.pop("pos_label", None))
 
     def encode(name: str, keyword: str) -> tuple[Array, list[str]]:
         codes, found = check.ids(columns[name], bounds[keyword], keyword, None, groups=True)
-        return codes, [group_name(columns[name]._replace(name=None), one).text for one in found]
+        return codes, [group_name(one).text for one in found]
 
     reader, readers = encode("reader", "num_readers")
     modality, modalities = encode("modality", "num_modalities")
     case, cases = check.ids(columns["case"], bounds["num_cases"], "num_cases", rows, groups=False)
-    unit, units, bound = case, cases, keywords.pop("num_clusters", None)
+    unit, units, bound = case, cases, cast(int | None, keywords.pop("num_clusters", None))
     if cluster is not None:
         unit, units = check.ids(cluster, bound, "num_clusters", len(cases), groups=False)
 
@@ -143,12 +147,12 @@ def read_study(
         )
 
     def describe(row: int) -> str:
-        within = "" if cluster is None else f" of cluster {listing([units[unit[row]]])}"
-        return f"case {listing([cases[case[row]]])}{within}"
+        within = "" if cluster is None else f" of cluster {listing([units[int(unit[row])]])}"
+        return f"case {listing([cases[int(case[row])]])}{within}"
 
     lesion, lesions = case, len(cases)
     if cluster is not None:
-        moved = _differs(case, len(cases), unit, check.keep)
+        moved: Array | None = _differs(case, len(cases), unit, check.keep)
         concrete = not is_traced(group, case, unit)
         if (
             concrete
@@ -184,4 +188,4 @@ def read_study(
     )
     keywords["by"] = Column(group, None, None, "reader", names)
     keywords["cluster"] = Column(unit, None, None, "cluster", units)
-    return Reads(is_case, score, keywords, layout, check.status)
+    return Reads(is_case, score, keywords, len(names), layout, check.status)

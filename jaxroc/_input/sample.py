@@ -2,11 +2,12 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 
 from jaxroc._arrays import STATIC, Array
 from jaxroc._kernel.rows import Rows
@@ -31,8 +32,7 @@ class Sample:
     # Whether any row may be unused.
     masked: bool = dataclasses.field(metadata=STATIC)
     # "none": no score in use is NaN; "omit"; or "flag": a NaN sets the status.
-    missing: str = dataclasses.field(metadata=STATIC)
-    jackknife: bool = dataclasses.field(default=False, metadata=STATIC)
+    missing: Literal["none", "omit", "flag"] = dataclasses.field(metadata=STATIC)
 
     def rows(self, score: Array) -> Rows:
         """One marker's rows, ranked, without those whose score is missing."""
@@ -40,13 +40,13 @@ class Sample:
         return Rows.ranked(score, cell, self.cluster, self.groups, self.clusters)
 
 
-def _bucket(size: int) -> int:
+def padded_size(size: int) -> int:
     """One of few sizes, so that calls share compiled code; large ones waste at most an eighth."""
     step = 1 << max(8, (size - 1).bit_length() - (0 if size <= _SMALL else 4))
     return max(1, -(-size // step)) * step
 
 
-def _padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: int) -> np.ndarray:
+def padded(parts: Sequence[Array], size: int, dtype: DTypeLike, fill: int = 0) -> np.ndarray:
     """The parts as rows of a new matrix, aligned so that JAX can read it without a copy."""
     length = len(parts) * size * np.dtype(dtype).itemsize
     raw = np.empty(length + 64, np.uint8)
@@ -56,23 +56,6 @@ def _padded(parts: Sequence[np.ndarray], size: int, dtype: Any, fill: int) -> np
     return matrix
 
 
-def packed(sample: Sample, host: bool, dtype: Any) -> Sample:
-    """Turns the list of scores into a matrix, and pads host data to a bucket's size."""
-    size = _bucket(len(sample.cell))
-
-    def vector(values: Array | None, kind: Any, fill: int = 0) -> Array | None:
-        if values is None:
-            return None
-        return _padded([values], size, kind, fill)[0] if host else jnp.asarray(values, kind)
-
-    # For a small sample the clusters share the rows' bucket, so that there are fewer shapes.
-    width = size if size <= _SMALL or sample.cluster is None else _bucket(sample.clusters)
-    return dataclasses.replace(
-        sample,
-        score=_padded(sample.score, size, dtype, 0) if host else jnp.stack(sample.score),
-        cell=vector(sample.cell, np.int32, -1),
-        weight=vector(sample.weight, dtype),
-        cluster=vector(sample.cluster, np.int32),
-        visit=vector(sample.visit, np.int32),
-        clusters=width if host else sample.clusters,
-    )
+def padded_clusters(clusters: int, rows: int) -> int:
+    """In a small sample the clusters share the rows' padded size, so that shapes are few."""
+    return rows if rows <= _SMALL else padded_size(clusters)

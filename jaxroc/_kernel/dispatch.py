@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import Literal
 
 import jax
-from jax import Array, lax
+from jax import lax
 
+from jaxroc._arrays import Array, T
 from jaxroc._kernel import native, xla
 from jaxroc._kernel.xla import Ranking, Tally
 
@@ -20,12 +21,19 @@ def backend() -> Literal["native", "xla"]:
     return "native" if native.available() else "xla"
 
 
-def _dispatch(on_cpu: Callable, elsewhere: Callable, *args: Any, **static: Any) -> Any:
+def _dispatch(
+    on_cpu: Callable[..., T], elsewhere: Callable[..., T], *args: object, **static: float
+) -> T:
     return _either(on_cpu if native.available() else None, elsewhere, tuple(static.items()), *args)
 
 
 @partial(jax.jit, static_argnums=(0, 1, 2), inline=True)  # Traced once for each shape.
-def _either(on_cpu: Callable | None, elsewhere: Callable, static: tuple, *args: Any) -> Any:
+def _either(
+    on_cpu: Callable[..., T] | None,
+    elsewhere: Callable[..., T],
+    static: tuple[tuple[str, float], ...],
+    *args: object,
+) -> T:
     default = partial(elsewhere, **dict(static))
     if on_cpu is None:
         return default(*args)
@@ -53,7 +61,9 @@ def concordant(ranking: Ranking, weight: Array, tie: float, own: bool) -> tuple[
 
 
 @concordant.defjvp
-def _concordant_jvp(tie: float, own: bool, primals: Any, tangents: Any) -> tuple[Any, Any]:
+def _concordant_jvp(
+    tie: float, own: bool, primals: tuple[Ranking, Array], tangents: tuple[Ranking, Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     # The sums are linear in the weights. JAX can transpose the XLA form, which reuses the order.
     ranking, weight = primals
     result = concordant(ranking, weight, tie, own)
@@ -75,8 +85,10 @@ def tally(
 
 
 @tally.defjvp
-def _tally_jvp(clusters: int, primals: Any, tangents: Any) -> tuple[Tally, Tally]:
-    slope = jax.jvp(partial(xla.tally, *primals[:2], clusters=clusters), primals[2:], tangents[2:])[
-        1
-    ]
-    return tally(*primals, clusters), slope
+def _tally_jvp(
+    clusters: int, primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[Tally, Tally]:
+    cell, cluster, values, divisor, weight = primals
+    in_floats = partial(xla.tally, cell, cluster, clusters=clusters)
+    _, slope = jax.jvp(in_floats, (values, divisor, weight), tangents[2:])
+    return tally(cell, cluster, values, divisor, weight, clusters), slope

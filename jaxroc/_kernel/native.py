@@ -9,8 +9,9 @@ import warnings
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, ShapeDtypeStruct
+from jax import ShapeDtypeStruct
 
+from jaxroc._arrays import Array
 from jaxroc._kernel.xla import Ranking, Tally
 
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxroc._arrays import STATIC, divide
+from jaxroc._arrays import STATIC, Array, divide
 from jaxroc._kernel import dispatch
 from jaxroc._kernel.xla import Centred, Ranking, Tally, cell_entries, cell_totals, centre
 
@@ -131,7 +130,7 @@ class Rows:
         """Each row's entry in a (groups, 2, clusters) table; any entry for an unused row."""
         assert self.cluster is not None
         slot = jnp.maximum(self.cell, 0) * self.clusters + self.cluster
-        return table.reshape(-1).at[slot].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return jnp.ravel(table).at[slot].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
 @dataclasses.dataclass(frozen=True)

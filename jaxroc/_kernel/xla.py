@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from jaxroc._arrays import divide
+from jaxroc._arrays import Array, divide
 
 CASE, ENDS_RUN = 1, 2
 _BLOCK = 4096
@@ -139,7 +139,7 @@ def cell_entries(table: Array, cell: Array) -> Array:
     """Each row's entry in a vector over cells; any entry for a row whose cell is out of range."""
     if table.size == 2:
         return jnp.where(cell == 0, table[0], table[1])
-    return table.at[cell].get(mode="clip", wrap_negative_indices=False)
+    return jnp.asarray(table).at[cell].get(mode="clip", wrap_negative_indices=False)
 
 
 def centre(cell: Array, values: Array, divisor: Array, weight: Array) -> Centred:

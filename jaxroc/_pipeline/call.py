@@ -1,24 +1,35 @@
 """What surrounds the compiled path in every call: checks, names and warnings."""
 
-import dataclasses
 import inspect
 import warnings
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple, cast
 
 import jax
 import numpy as np
 
 from jaxroc._arrays import run_jax
-from jaxroc._inference.build import entries_of, with_heading
-from jaxroc._inference.estimate import Estimate, Heading
+from jaxroc._inference.build import entries_of, relabelled
+from jaxroc._inference.covariance import CovarianceKind
+from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.labels import Labels
-from jaxroc._input.prepare import prepare
+from jaxroc._input.parameters import choose
+from jaxroc._input.prepare import Needs, prepare
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.compute import compute
-from jaxroc._pipeline.keywords import JACKKNIFE
+from jaxroc._pipeline.jackknife import check_jackknife
+from jaxroc._pipeline.keywords import (
+    DEFAULTS,
+    ColumnKeywords,
+    Keywords,
+    RowKeywords,
+    TrainingKeywords,
+    UnweightedKeywords,
+    WeightingKeywords,
+)
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weighting import Weighting, checked_weighting
 
@@ -45,9 +56,8 @@ def labelled(
             f"{subject} has only one class, or none, among the rows in use: it needs both cases "
             f"and controls. {remedy}."
         )
-    return with_heading(
-        fit, Heading(names, labels.scalar and points is None, title, labels.clusters)
-    )
+    scalar = labels.scalar and points is None
+    return relabelled(fit, names=names, scalar=scalar, title=title, clusters=labels.clusters)
 
 
 def _warn(difference: Estimate, labels: Labels) -> None:
@@ -75,27 +85,46 @@ def _warn(difference: Estimate, labels: Labels) -> None:
     )
 
 
+class Arguments(NamedTuple):
+    """The shared arguments of one call, checked."""
+
+    sample: Sample
+    labels: Labels
+    weighting: Weighting
+    covariance: CovarianceKind
+
+
 def read_arguments(
-    y_true: Any, y_score: Any, shared: dict[str, Any], **needs: Any
-) -> tuple[Sample, Labels, Weighting]:
-    """Checks the arguments that all estimators share."""
-    shared = dict(shared)
-    weighting = shared.pop("weighting", "unit")
-    jackknife = shared.pop(JACKKNIFE, False)
-    sample, labels = prepare(y_true, y_score, **shared, **needs)
-    sample = dataclasses.replace(sample, jackknife=jackknife)
-    return sample, labels, checked_weighting(weighting, sample, shared.get("nan_policy", "raise"))
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    shared: Keywords | WeightingKeywords | TrainingKeywords | UnweightedKeywords | RowKeywords,
+    *,
+    parameters: object = (),
+    needs: Needs = "ranks",
+    nan_remedy: str = "Choose nan_policy='omit' or 'complete', or mask those rows with where=.",
+) -> Arguments:
+    """Checks the arguments that all estimators share. `prepare` explains the last three."""
+    given = cast(Keywords, {**DEFAULTS, **shared})
+    weighting, kind = given.pop("weighting"), given.pop("covariance")
+    columns: ColumnKeywords = given
+    choose("covariance", kind, CovarianceKind)
+    sample, labels = prepare(
+        y_true, y_score, parameters=parameters, needs=needs, nan_remedy=nan_remedy, **columns
+    )
+    checked = checked_weighting(weighting, sample, given["nan_policy"])
+    if kind == "jackknife":
+        check_jackknife(sample, checked)
+    return Arguments(sample, labels, checked, kind)
 
 
 def fit_summary(
-    summary: Summary,
-    title: str,
-    sample: Sample,
-    labels: Labels,
-    weighting: Weighting,
-    points: Sequence[str] | None = None,
+    summary: Summary, title: str, arguments: Arguments, points: Sequence[str] | None = None
 ) -> Estimate:
-    call = partial(compute, weighting=weighting, points=points is not None, check=labels.host)
+    """With `points`, which names them, each of the summary's parameters has an axis of points."""
+    sample, labels, weighting, kind = arguments
+    call = partial(
+        compute, weighting=weighting, kind=kind, points=points is not None, check=labels.host
+    )
     summary = jax.tree.map(np.asarray, summary) if labels.host else summary
     fit, difference = run_jax(call, sample, summary)
     if weighting != "unit":
@@ -107,6 +136,6 @@ def fit_summary(
 
 
 def estimate_summary(
-    summary: Summary, title: str, y_true: Any, y_score: Any, shared: dict[str, Any]
+    summary: Summary, title: str, y_true: ColumnLike, y_score: ColumnsLike, shared: Keywords
 ) -> Estimate:
-    return fit_summary(summary, title, *read_arguments(y_true, y_score, shared, parameters=summary))
+    return fit_summary(summary, title, read_arguments(y_true, y_score, shared, parameters=summary))

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxroc._arrays import (
+    Array,
+    T,
     map_in_turn,
     map_together,
     matmul,
@@ -24,6 +25,7 @@ from jaxroc._inference.build import (
     taken,
     without_influence,
 )
+from jaxroc._inference.covariance import CovarianceKind
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import ClusterInfluence, Influence, RowInfluence
 from jaxroc._inference.moments import Scale
@@ -51,7 +53,7 @@ class WeightedMarkers(NamedTuple):
     fitted: FittedWeights | None
 
 
-def _markers(function: Callable, sample: Sample, *arguments: Any) -> Any:
+def _markers(function: Callable[..., T], sample: Sample, *arguments: object) -> T:
     return map_together(function, jnp.arange(len(sample.score)), *arguments)
 
 
@@ -114,7 +116,12 @@ class _Summarised(NamedTuple):
 
 
 def summarise(
-    sample: Sample, weighted: WeightedMarkers, summary: Summary, points: bool
+    sample: Sample,
+    weighted: WeightedMarkers,
+    summary: Summary,
+    *,
+    points: bool = False,
+    kind: CovarianceKind = "delong",
 ) -> Estimate:
     """Entries in the order marker, point, group. With `points`, parameters have an axis of them."""
 
@@ -122,7 +129,7 @@ def summarise(
         def one_point(point: Summary) -> _Summarised:
             point = point.for_marker(marker)
             mean, influence = _influence(rows, weight, point.place(rows, weight))
-            if sample.jackknife:
+            if kind == "jackknife":
                 influence = jackknife_influence(
                     point.left_out(rows, weight), influence.table().rows
                 )
@@ -155,7 +162,7 @@ def summarise(
         found.scale,
         found.influence,
         support,
-        kind="jackknife" if sample.jackknife else "delong",
+        kind=kind,
         status=status_of(faults, sample.status),
         omitted=omitted,
     )
@@ -180,19 +187,21 @@ class Computed(NamedTuple):
     against_unit: Estimate | None  # for optimal weights, if asked for
 
 
-@partial(jax.jit, static_argnames=("weighting", "points", "check"))
+@partial(jax.jit, static_argnames=("weighting", "kind", "points", "check"))
 def compute(
     sample: Sample,
     summary: Summary,
     weighting: Weighting = "unit",
+    *,
+    kind: CovarianceKind = "delong",
     points: bool = False,
     check: bool = False,
 ) -> Computed:
     summary = jax.tree.map(lambda leaf: jnp.asarray(leaf, sample.score.dtype), summary)
     pilot = summary.pilot()
     weighted = weigh(sample, pilot, weighting)
-    fit, difference = summarise(sample, weighted, summary, points), None
+    fit, difference = summarise(sample, weighted, summary, points=points, kind=kind), None
     if check and weighted.fitted is not None:
-        same = fit if pilot is summary else summarise(sample, weighted, pilot, False)
+        same = fit if pilot is summary else summarise(sample, weighted, pilot)
         difference = without_influence(against_unit(sample, weighted, same))
     return Computed(groups_slowest(fit, sample.groups), difference)

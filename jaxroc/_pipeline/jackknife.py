@@ -4,11 +4,13 @@ import jax.numpy as jnp
 
 from jaxroc._arrays import Array, divide, epsilon
 from jaxroc._inference.influence import ClusterInfluence
+from jaxroc._input.sample import Sample
+from jaxroc._pipeline.weighting import Optimal, Weighting
 
 
 def jackknife_influence(left_out: Array, rows: Array) -> ClusterInfluence:
     """Terms for which the shared covariance is the jackknife's, (n - 1)/n sum (t_i - mean t)^2."""
-    present = rows.any(1)
+    present = jnp.any(rows, 1)
     size = present.sum(-1, keepdims=True).astype(left_out.dtype)
     mean = divide(jnp.where(present, left_out, 0).sum(-1, keepdims=True), size)
     terms = jnp.where(present, (mean - left_out) * divide(size - 1, size), 0)
@@ -16,3 +18,13 @@ def jackknife_influence(left_out: Array, rows: Array) -> ClusterInfluence:
     regular = ((rows > 0).sum(-1).min(-1) > 1) & (jnp.abs(terms) > epsilon(terms)).any(-1)
     rows = jnp.where(regular[:, None, None], present[:, None], rows)
     return ClusterInfluence(jnp.stack([jnp.zeros_like(terms), terms], 1), rows)
+
+
+def check_jackknife(sample: Sample, weighting: Weighting) -> None:
+    if isinstance(weighting, Optimal):
+        raise ValueError("The jackknife does not support optimal weights. Use covariance='delong'.")
+    if sample.groups > 1 and 2 * sample.groups * sample.clusters >= 2**29:
+        raise ValueError(
+            f"The jackknife of {sample.groups} groups over this many rows is too large. Use "
+            "covariance='delong', or analyse the groups a few at a time."
+        )

@@ -1,17 +1,75 @@
-"""The keywords that estimators share."""
+"""The keywords that estimators share, typed once. `auc` documents them.
+
+A function declares those that it supports as `**shared: Unpack[...]`. Type checkers and editors
+read that, and so does `with_shared_keywords`.
+"""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, TypeVar
+from typing import TypedDict, TypeVar, Unpack, cast, get_args
 
-F = TypeVar("F", bound=Callable)
+from jaxroc._inference.covariance import CovarianceKind
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Direction, NanPolicy, TableLike
+from jaxroc._pipeline.weighting import Optimal, WeightingName
+
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
-JACKKNIFE = "_jackknife"  # A private keyword, which reaches an estimator through users' wrappers.
+class RowKeywords(TypedDict, total=False):
+    where: ColumnLike | None
+    pos_label: object
+    data: TableLike | None
 
 
-SHARED = {
+class _ClusterKeywords(RowKeywords, total=False):
+    cluster: ColumnLike | None
+    num_clusters: int | None
+
+
+class UnweightedKeywords(_ClusterKeywords, total=False):
+    direction: Direction | Sequence[Direction]
+
+
+class _SamplingKeywords(TypedDict, total=False):
+    sample_weight: ColumnLike | None
+    nan_policy: NanPolicy
+
+
+class _VisitKeywords(TypedDict, total=False):
+    visit: ColumnLike | None
+    num_visits: int | None
+
+
+class _WeightingKeyword(TypedDict, total=False):
+    weighting: WeightingName | Optimal
+
+
+class ColumnKeywords(UnweightedKeywords, _SamplingKeywords, _VisitKeywords, total=False):
+    """All that describe the data, as opposed to its analysis."""
+
+    by: ColumnsLike | None
+    num_groups: int | Sequence[int] | None
+
+
+class ReaderKeywords(UnweightedKeywords, _SamplingKeywords, _WeightingKeyword):
+    """Readers and modalities are the groups."""
+
+
+class TrainingKeywords(_ClusterKeywords, _SamplingKeywords, _VisitKeywords, _WeightingKeyword):
+    """Folds are the groups, and the signs are learnt."""
+
+
+class WeightingKeywords(ColumnKeywords, _WeightingKeyword):
+    """Optimal weights have no jackknife."""
+
+
+class Keywords(WeightingKeywords, total=False):
+    covariance: CovarianceKind
+
+
+# In the order that signatures show them.
+DEFAULTS: Keywords = {
     "cluster": None,
     "num_clusters": None,
     "by": None,
@@ -24,33 +82,37 @@ SHARED = {
     "pos_label": None,
     "direction": "higher",
     "nan_policy": "raise",
+    "covariance": "delong",
     "data": None,
 }
 
 
-def with_shared_keywords(*without: str, **defaults: Any) -> Callable[[F], F]:
+def with_shared_keywords(**defaults: Unpack[Keywords]) -> Callable[[Function], Function]:
     """Spells out a function's `**shared` in its signature, and refuses any other keyword."""
 
-    def decorate(function: F) -> F:
+    def decorate(function: Function) -> Function:
         signature = inspect.signature(function)
-        parameters = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
+        *parameters, shared = signature.parameters.values()
+        types = get_args(shared.annotation)[0].__annotations__
         parameters += [
             inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default)
-            for name, default in (SHARED | defaults).items()
-            if name not in without
+            for name, default in (DEFAULTS | defaults).items()
+            if name in types
         ]
         known = {parameter.name for parameter in parameters}
 
         @wraps(function)
-        def checked(*args: Any, **keywords: Any) -> Any:
-            for name in keywords.keys() - known - {JACKKNIFE}:
+        def checked(*args: object, **keywords: object) -> object:
+            for name in keywords.keys() - known:
                 raise TypeError(
                     f"{function.__name__}() does not support {name}=. "
                     f"It takes {', '.join(parameter.name for parameter in parameters)}."
                 )
-            return function(*args, **(defaults | keywords))
+            return function(*args, **{**defaults, **keywords})
 
-        vars(checked)["__signature__"] = signature.replace(parameters=parameters)
-        return checked  # type: ignore[return-value]
+        # The types' aliases, once expanded, would bury the names and defaults in `help`.
+        shown = [parameter.replace(annotation=parameter.empty) for parameter in parameters]
+        vars(checked)["__signature__"] = signature.replace(parameters=shown)
+        return cast(Function, checked)
 
     return decorate

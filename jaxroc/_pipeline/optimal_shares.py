@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxroc._arrays import divide, epsilon
+from jaxroc._arrays import Array, divide, epsilon
 
 _MOST_STEPS = 64  # Bisection alone would reach rounding error in fewer.
 

@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
 
-from jaxroc._arrays import divide, epsilon, matmul, outer, sqrt
+from jaxroc._arrays import Array, divide, epsilon, matmul, outer, sqrt
 from jaxroc._inference.influence import gram
 from jaxroc._pipeline.optimal_shares import Blocks
 
@@ -22,7 +21,7 @@ class PlacementModel(NamedTuple):
 
     @property
     def usable(self) -> Array:
-        return (self.variance > (8 * epsilon(self.variance)) ** 2).all()
+        return jnp.all(self.variance > (8 * epsilon(self.variance)) ** 2)
 
     def blocks(self, counts: Array) -> Blocks:
         """The covariance matrix of each cluster's mean U and mean V (Wu 2019 eq. 7)."""

@@ -1,13 +1,11 @@
 """What an estimator has to supply, and the AUC as the simplest one."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array
 
-from jaxroc._arrays import divide
+from jaxroc._arrays import Array, divide
 from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
 from jaxroc._kernel.rows import Placements, Rows
@@ -24,10 +22,10 @@ class Summary:
     def scale(self) -> Scale:
         return Scale.of(0.0, 1.0, 0.5)
 
-    def valid(self) -> Any:
+    def valid(self) -> Array | bool:
         return True
 
-    def share_in_range(self) -> Any:
+    def share_in_range(self) -> Array | None:
         """The share of the reference class that bears on it, unless that is all."""
         return None
 

@@ -2,18 +2,22 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxroc._arrays import divide, is_traced, map_together
+from jaxroc._arrays import Array, divide, is_traced, map_together
+from jaxroc._input.forms import NanPolicy
 from jaxroc._input.parameters import choose
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._pipeline.optimal_shares import optimal_shares
 from jaxroc._pipeline.placement_model import PlacementModel, exchangeable_model, visit_model
+
+WeightingName: TypeAlias = Literal["unit", "cluster", "optimal"]
+_CovarianceModel: TypeAlias = Literal["exchangeable", "independent", "visit"]
+_CaseWeights: TypeAlias = Literal["optimal", "fixed"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,13 +40,13 @@ class Optimal:
         Optimal(covariance='visit', contrast=(1.0, -1.0), cases='optimal')
     """
 
-    covariance: str = "exchangeable"
-    contrast: Sequence[float] | None = None
-    cases: str = "optimal"
+    covariance: _CovarianceModel = "exchangeable"
+    contrast: Sequence[float] | np.ndarray | None = None
+    cases: _CaseWeights = "optimal"
 
     def __post_init__(self) -> None:
-        choose("covariance", self.covariance, "exchangeable", "independent", "visit")
-        choose("cases", self.cases, "optimal", "fixed")
+        choose("covariance", self.covariance, _CovarianceModel)
+        choose("cases", self.cases, _CaseWeights)
         if self.contrast is None:
             return
         contrast = np.zeros(0) if is_traced(self.contrast) else np.asarray(self.contrast, float)
@@ -53,16 +57,16 @@ class Optimal:
         object.__setattr__(self, "contrast", tuple(contrast.tolist()))
 
 
-Weighting = str | Optimal
+Weighting: TypeAlias = Literal["unit", "cluster"] | Optimal
 
 
-def checked_weighting(weighting: Any, sample: Sample, nan_policy: str) -> Weighting:
+def checked_weighting(
+    weighting: WeightingName | Optimal, sample: Sample, nan_policy: NanPolicy
+) -> Weighting:
     """Checks a weighting against the data that it is for."""
     if not isinstance(weighting, Optimal):
-        choose("weighting", weighting, "unit", "cluster", "optimal")
+        choose("weighting", weighting, WeightingName)
         weighting = Optimal() if weighting == "optimal" else weighting
-    if sample.jackknife and isinstance(weighting, Optimal):
-        raise ValueError("The jackknife does not support optimal weights. Use covariance='delong'.")
     by_visit = isinstance(weighting, Optimal) and weighting.covariance == "visit"
     if by_visit and sample.visit is None:
         raise ValueError("covariance='visit' needs each row's visit. Pass visit=.")

@@ -1,17 +1,21 @@
 """Drawing with matplotlib, which is optional."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxroc._estimators.band import Band
 from jaxroc._report.tables import plot_label
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 if TYPE_CHECKING:
     pass
 
 
-def _axes(ax: Any, size: tuple[float, float]) -> Any:
+def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
     if ax is not None:
         return ax
     try:
@@ -21,7 +25,7 @@ def _axes(ax: Any, size: tuple[float, float]) -> Any:
     return plt.subplots(figsize=size, layout="constrained")[1]
 
 
-def _roc_axes(ax: Any, title: str | None) -> Any:
+def _roc_axes(ax: "Axes", title: str | None) -> "Axes":
     ax.plot([0, 1], [0, 1], color="0.6", linestyle=":", linewidth=1, zorder=0)
     ax.set(xlabel="False positive rate (1 - specificity)", ylabel="Sensitivity", aspect="equal")
     ax.set(xlim=(-0.01, 1.01), ylim=(-0.01, 1.01))
@@ -29,7 +33,13 @@ def _roc_axes(ax: Any, title: str | None) -> Any:
     return ax
 
 
-def curves(ax: Any, areas: dict[str, list], lines: Sequence[Any], band: Any, kind: str) -> Any:
+def curves(
+    ax: "Axes | None",
+    areas: dict[str, list],
+    lines: Sequence[np.ndarray],
+    band: Band | None,
+    kind: str,
+) -> "Axes":
     ax = _axes(ax, (5.5, 5.5))
     for i, (name, area, line) in enumerate(zip(areas["name"], areas["value"], lines, strict=True)):
         (drawn,) = ax.plot(*np.asarray(line), label=f"{plot_label(name)} (AUC {area:.3f})")
@@ -39,7 +49,9 @@ def curves(ax: Any, areas: dict[str, list], lines: Sequence[Any], band: Any, kin
     return _roc_axes(ax, None if band is None else kind)
 
 
-def points(ax: Any, names: Sequence[str], fpr: Any, limits: Any, kind: str) -> Any:
+def points(
+    ax: "Axes | None", names: Sequence[str], fpr: np.ndarray, limits: np.ndarray, kind: str
+) -> "Axes":
     """`limits` holds values, lows and highs, each with a row for each name."""
     ax, order = _axes(ax, (5.5, 5.5)), np.argsort(fpr)
     for name, value, low, high in zip(names, *np.asarray(limits)[..., order], strict=True):
@@ -50,12 +62,12 @@ def points(ax: Any, names: Sequence[str], fpr: Any, limits: Any, kind: str) -> A
 
 
 def forest(
-    ax: Any,
+    ax: "Axes | None",
     rows: Sequence[str],
     series: dict[str, np.ndarray],
     lines: dict[str, float],
     measure: str,
-) -> Any:
+) -> "Axes":
     """Each series has a value, low and high for each row. The last row is the readers' mean."""
     ax = _axes(ax, (6.5, 1.5 + 0.17 * len(rows) * (len(series) + 1)))
     for i, (name, (value, low, high)) in enumerate(series.items()):

@@ -1,13 +1,16 @@
 """A reader study's printout, and the same results as plain fields."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.intervals import Alternative
+from jaxroc._inference.pooling import PoolWeights
+from jaxroc._input.forms import Numbers
 from jaxroc._report.tables import Table, degrees, estimates_table, number, probability
-from jaxroc._studies.readers import ReaderStudy
+from jaxroc._studies.readers import Effect, ReaderStudy
 
 
 def readings(study: ReaderStudy, modality: str) -> Estimate:
@@ -23,12 +26,12 @@ def standalone_entries(study: ReaderStudy) -> list[Estimate]:
 
 class Report(NamedTuple):
     study: ReaderStudy
-    readers: str
-    cases: str = "random"
-    weights: Any = "equal"
+    readers: Effect
+    cases: Effect = "random"
+    weights: PoolWeights | Numbers = "equal"
     level: float = 0.95
     null: float | None = None
-    alternative: str = "two-sided"
+    alternative: Alternative = "two-sided"
 
     @property
     def _compares(self) -> bool:
@@ -90,9 +93,9 @@ class Report(NamedTuple):
             )
         return tables
 
-    def fields(self, records: Callable[[dict[str, list]], list]) -> dict[str, Any]:
+    def fields(self, records: Callable[[dict[str, list]], list]) -> dict[str, object]:
         study, differences = self.study, self._differences()
-        fields: dict[str, Any] = {
+        fields: dict[str, object] = {
             "accuracy": records(study.accuracy.to_dict(self.level)),
             "estimates": records(study.modalities(self.readers, self.cases).to_dict(self.level)),
             "comparisons": [],

@@ -5,9 +5,10 @@ import html
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, SupportsFloat
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxroc._inference.status import Status
 
@@ -19,16 +20,16 @@ class Table(NamedTuple):
     notes: Sequence[str] = ()
 
 
-def number(value: Any, digits: int = 4) -> str:
+def number(value: SupportsFloat, digits: int = 4) -> str:
     return f"{float(value):.{digits}f}"
 
 
-def degrees(df: Any) -> str:
+def degrees(df: SupportsFloat) -> str:
     return f"{float(df):.2f}".removesuffix(".00")
 
 
-def probability(pvalue: Any) -> str:
-    return "<0.0001" if pvalue < 1e-4 else f"{float(pvalue):.4f}"
+def probability(pvalue: SupportsFloat) -> str:
+    return "<0.0001" if float(pvalue) < 1e-4 else f"{float(pvalue):.4f}"
 
 
 def printable(text: str) -> str:
@@ -72,7 +73,7 @@ def as_html(*tables: Table) -> str:
 
 
 def estimates_table(
-    title: str, columns: dict[str, list], level: float = 0.95, weights: Any = None
+    title: str, columns: dict[str, list], level: float = 0.95, weights: ArrayLike | None = None
 ) -> Table:
     """The table of a result's `to_dict()`, with a p-value if there is that column."""
     half_widths = (np.array(columns["high"]) - columns["low"]) / 4

@@ -11,7 +11,7 @@ from jaxroc._inference.estimate import Estimate
 from jaxroc._report import plots
 from jaxroc._report.readers import Report, readings, standalone_entries
 from jaxroc._report.tables import Table, as_html, as_text, estimates_table
-from jaxroc._studies.readers import ReaderStudy
+from jaxroc._studies.readers import Effect, ReaderStudy
 from jaxroc._studies.training import Combination
 from jaxroc.simulate._table import SweepTable
 
@@ -75,7 +75,7 @@ def html(result: object) -> str:
     return as_html(*_tables(result))
 
 
-def _default_readers(study: ReaderStudy) -> str:
+def _default_readers(study: ReaderStudy) -> Effect:
     return "random" if len(study.reader_names) > 1 else "fixed"
 
 
@@ -96,7 +96,7 @@ def plot_likelihood(fit: Likelihood, ax: "Axes | None", level: float) -> "Axes":
 
 
 def plot_readers(
-    study: ReaderStudy, ax: "Axes | None", level: float, readers: str | None
+    study: ReaderStudy, ax: "Axes | None", level: float, readers: Effect | None
 ) -> "Axes":
     def limits(fit: Estimate) -> np.ndarray:
         return np.array([fit.value, *fit.confidence_interval(level)])

@@ -62,4 +62,5 @@ def _on_and_off(matrix: Array) -> tuple[Array, Array]:
 def contrast_part(matrix: Array) -> Array:
     """What is left of a variance in a contrast. Of `spread`, it is the interaction mean square."""
     on, off = _on_and_off(matrix)
-    return namespace(on).where(abs(on - off) > 8 * epsilon(on) * abs(on), on - off, 0)
+    xp = namespace(on)
+    return xp.where(xp.abs(on - off) > 8 * epsilon(on) * xp.abs(on), on - off, 0)

@@ -2,8 +2,8 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack
 
 import jax
 import numpy as np
@@ -17,7 +17,7 @@ from jaxroc._inference.build import (
     heading_of,
     joint_of,
     over_random_readers,
-    with_heading,
+    relabelled,
     with_status,
 )
 from jaxroc._inference.covariance import CovarianceKind
@@ -25,13 +25,17 @@ from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.distributions import f_tail
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import TestResult
+from jaxroc._inference.pooling import PoolWeights
 from jaxroc._inference.random_readers import hillis
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.labels import named
 from jaxroc._input.parameters import choose
 from jaxroc._input.reads import Layout, read_study
-from jaxroc._pipeline.keywords import JACKKNIFE, with_shared_keywords
+from jaxroc._pipeline.keywords import ReaderKeywords, with_shared_keywords
 from jaxroc._studies.anova import Components, Panel, contrast_part
+
+Effect: TypeAlias = Literal["random", "fixed"]
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,9 +79,9 @@ class ReaderStudy(Displayed):
     def _panel(self) -> Panel:
         return Panel.of(self.accuracy, self._entries)
 
-    def _check(self, readers: str, cases: str, compares: bool = False) -> None:
-        choose("readers", readers, "random", "fixed")
-        choose("cases", cases, "random", "fixed")
+    def _check(self, readers: Effect, cases: Effect, compares: bool = False) -> None:
+        choose("readers", readers, Effect)
+        choose("cases", cases, Effect)
         if readers == cases == "fixed":
             raise ValueError("With readers and cases both fixed nothing varies. Make one 'random'.")
         if readers == "random" and len(self._layout.readers) < 2:
@@ -92,7 +96,12 @@ class ReaderStudy(Displayed):
             )
 
     def _means(
-        self, fit: Estimate, entries: np.ndarray, names: Any, readers: str, cases: str
+        self,
+        fit: Estimate,
+        entries: np.ndarray,
+        names: Sequence[str],
+        readers: Effect,
+        cases: Effect,
     ) -> Estimate:
         """The mean of each row of entries."""
         matrix = np.eye(len(fit), dtype=entries_of(fit).value.dtype)[entries].mean(1)
@@ -105,13 +114,16 @@ class ReaderStudy(Displayed):
         within = panel.shared * (cases == "random")
         return over_random_readers(fixed, panel.spread / panel.readers, within, panel.readers - 1)
 
-    def modalities(self, readers: str = "random", cases: str = "random") -> Estimate:
+    def modalities(self, readers: Effect = "random", cases: Effect = "random") -> Estimate:
         """Each modality's mean accuracy, with a variance from that modality's reads alone."""
         self._check(readers, cases)
         return self._means(self.accuracy, self._entries, self._layout.modalities, readers, cases)
 
     def difference(
-        self, readers: str = "random", weights: Any = "equal", cases: str = "random"
+        self,
+        readers: Effect = "random",
+        weights: PoolWeights | Numbers = "equal",
+        cases: Effect = "random",
     ) -> Estimate:
         """Each modality minus each later one; a scalar for two modalities.
 
@@ -172,7 +184,7 @@ class ReaderStudy(Displayed):
     def _unless_failed(self, *numbers: Array) -> list[Array]:
         return [namespace(self).where(self._failure > 0, np.nan, number)[()] for number in numbers]
 
-    def test(self, readers: str = "random", cases: str = "random") -> TestResult:
+    def test(self, readers: Effect = "random", cases: Effect = "random") -> TestResult:
         """Tests that all modalities are equally accurate.
 
         With random readers it is an F test. `df` is the denominator's; the numerator's is the
@@ -199,7 +211,7 @@ class ReaderStudy(Displayed):
         self._check("random", "random", compares=True)
         return Components(*self._unless_failed(*self._panel.components()))
 
-    def standalone(self, readers: str = "random") -> Estimate:
+    def standalone(self, readers: Effect = "random") -> Estimate:
         """The `standalone=` rater, who is fixed, minus the readers' mean.
 
         There is an entry for each modality of the readers; it is a scalar if there is one.
@@ -216,10 +228,10 @@ class ReaderStudy(Displayed):
         entries = np.arange(len(matrix)).reshape(len(names), -1)
         fit = self._means(self.accuracy.contrast(matrix), entries, names, readers, "random")
         title = f"Standalone minus readers: {fit.title}"
-        return with_heading(fit, heading_of(fit)._replace(scalar=len(names) == 1, title=title))
+        return relabelled(fit, scalar=len(names) == 1, title=title)
 
     def plot(
-        self, ax: "Axes | None" = None, level: float = 0.95, readers: str | None = None
+        self, ax: "Axes | None" = None, level: float = 0.95, readers: Effect | None = None
     ) -> "Axes":
         """A forest plot of readers by modality, with their means. Returns the matplotlib axes."""
         return views().plot_readers(self, ax, level, readers)
@@ -228,21 +240,21 @@ class ReaderStudy(Displayed):
         return has_numbers(self.accuracy) and not is_traced(self)
 
 
-@with_shared_keywords("by", "num_groups", "visit", "num_visits")
+@with_shared_keywords()
 def reader_study(
-    y_true: Any,
-    y_score: Any,
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
     *,
-    reader: Any,
-    modality: Any,
-    case: Any,
-    covariance: str = "delong",
+    reader: ColumnLike,
+    modality: ColumnLike | None,
+    case: ColumnLike,
+    covariance: CovarianceKind = "delong",
     estimator: Callable[..., Estimate] = auc,
-    standalone: Any = None,
+    standalone: object = None,
     num_readers: int | None = None,
     num_modalities: int | None = None,
     num_cases: int | None = None,
-    **shared: Any,
+    **shared: Unpack[ReaderKeywords],
 ) -> ReaderStudy:
     """Compares modalities that several readers rated (Obuchowski-Rockette-Hillis; Tang 2013).
 
@@ -273,15 +285,19 @@ def reader_study(
         >>> len(study.accuracy), study.difference().names
         (10, ('0 - 1',))
     """
-    choose("covariance", covariance, "delong", "jackknife")
+    choose("covariance", covariance, CovarianceKind)
     ids = {"reader": reader, "modality": modality, "case": case}
     bounds = {"num_readers": num_readers, "num_modalities": num_modalities, "num_cases": num_cases}
     reads = read_study(y_true, y_score, ids, bounds, standalone, shared)
-    jackknife = {JACKKNIFE: True} if covariance == "jackknife" else {}
-    accuracy = estimator(reads.is_case, reads.score, **reads.keywords, **jackknife)
-    if not isinstance(accuracy, Estimate) or len(accuracy) != len(reads.keywords["by"].ids):
+    # The default is not passed on, so that a user's estimator need not know the keyword.
+    kind = {} if covariance == "delong" else {"covariance": covariance}
+    accuracy = estimator(reads.is_case, reads.score, **reads.keywords, **kind)
+    if not isinstance(accuracy, Estimate) or len(accuracy) != reads.readings:
         raise ValueError(
             "estimator must give an Estimate with one entry for each reader and modality. Pass on "
             "its keywords, and ask for one point of the curve at a time."
         )
-    return ReaderStudy(with_status(accuracy, reads.status), reads.layout, covariance)
+    used = heading_of(accuracy).covariance
+    if covariance == "jackknife" and used != covariance:
+        raise ValueError("estimator ignored covariance='jackknife'. Pass on all of its keywords.")
+    return ReaderStudy(with_status(accuracy, reads.status), reads.layout, used)

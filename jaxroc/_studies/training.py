@@ -2,7 +2,8 @@
 
 import dataclasses
 import functools
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, Unpack
 
 import jax
 import jax.numpy as jnp
@@ -19,7 +20,7 @@ from jaxroc._arrays import (
     run_jax,
     sqrt,
 )
-from jaxroc._estimators.smooth import Smooth, smoothed
+from jaxroc._estimators.smooth import Kernel, Smooth, smoothed
 from jaxroc._inference.build import combined, entries_of, has_numbers, with_omitted
 from jaxroc._inference.display import Displayed
 from jaxroc._inference.estimate import Estimate, Heading
@@ -27,14 +28,23 @@ from jaxroc._inference.intervals import tail_area
 from jaxroc._inference.status import Status
 from jaxroc._input.checks import Checker
 from jaxroc._input.columns import Source
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.labels import named
 from jaxroc._input.parameters import choose, count
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.call import read_arguments
 from jaxroc._pipeline.compute import compute
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import TrainingKeywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Optimal, Weighting
+
+if TYPE_CHECKING:
+    import optax
+
+if TYPE_CHECKING:
+    pass
+
+Objective: TypeAlias = Literal["auc", "lower_bound"]
 
 
 @jax.tree_util.register_dataclass
@@ -62,7 +72,7 @@ class Combination(Displayed):
     names: tuple[str, ...] = dataclasses.field(default=(), metadata=STATIC)
     _by_name: bool = dataclasses.field(default=False, metadata=STATIC)
 
-    def predict(self, features: Any) -> Array:
+    def predict(self, features: ColumnsLike) -> Array:
         """The combined score. A table's columns are found by name, if the fit's had names."""
         if self._by_name and (isinstance(features, dict) or hasattr(features, "columns")):
             source = Source(features)
@@ -84,15 +94,22 @@ class Combination(Displayed):
 
 
 class _Settings(NamedTuple):
-    optimizer: Any
+    optimizer: "optax.GradientTransformation"
     weighting: Weighting
-    objective: str
+    objective: Objective
     level: float
     steps: int
     folds: int
 
 
-def _optax() -> Any:
+class _Search(NamedTuple):
+    direction: Array
+    optimizer_state: "optax.OptState"
+    best: Array  # the direction with the least loss so far
+    least_loss: Array
+
+
+def _optax() -> ModuleType:
     try:
         import optax
     except ImportError as error:
@@ -101,7 +118,7 @@ def _optax() -> Any:
 
 
 @functools.cache
-def _default_optimizer() -> Any:
+def _default_optimizer() -> "optax.GradientTransformation":
     return _optax().adam(0.03)
 
 
@@ -124,7 +141,7 @@ def _assign_folds(key: Array, sample: Sample, folds: int) -> Array:
 def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array, Array, Array]:
     """Coefficients, intercept and history, from the rows in use."""
     used = sample.cell >= 0
-    share = jnp.where(used, 1 if sample.weight is None else sample.weight, 0).astype(
+    share: Array = jnp.where(used, 1 if sample.weight is None else sample.weight, 0).astype(
         sample.score.dtype
     )
     share = divide(share, share.sum())
@@ -168,20 +185,20 @@ def _train(sample: Sample, summary: Smooth, settings: _Settings) -> tuple[Array,
     optax = _optax()
     optimizer = optax.with_extra_args_support(settings.optimizer)
 
-    def step(state: Any, _: None) -> tuple[Any, Array]:
+    def step(state: _Search, _: None) -> tuple[_Search, Array]:
         direction, inner, best, least = state
         value, grad = jax.value_and_grad(loss)(direction)
         change, inner = optimizer.update(
             grad, inner, direction, value=value, grad=grad, value_fn=loss
         )
         best, least = jnp.where(value < least, direction, best), jnp.fmin(value, least)
-        return (optax.apply_updates(direction, change), inner, best, least), -value
+        return _Search(optax.apply_updates(direction, change), inner, best, least), -value
 
     fisher = matmul(whiten, matmul(standard, share * (sample.cell == 1)))
     start = unit_length(fisher)
-    state = start, optimizer.init(start), start, jnp.array(jnp.inf, start.dtype)
-    (_, _, best, _), history = jax.lax.scan(step, state, length=settings.steps)
-    slopes = divide(matmul(whiten, unit_length(best)), spread[:, 0])
+    state = _Search(start, optimizer.init(start), start, jnp.array(jnp.inf, start.dtype))
+    state, history = jax.lax.scan(step, state, length=settings.steps)
+    slopes = divide(matmul(whiten, unit_length(state.best)), spread[:, 0])
     centre, size = moments(matmul(slopes, features))
     coefficients = divide(slopes * scale, size)
     return coefficients, -divide(centre, size)[0] - matmul(coefficients, origin), history
@@ -215,21 +232,21 @@ def _cross_fit(settings: _Settings, sample: Sample, summary: Smooth, key: Array)
     return Combination(next(final), next(final), area, fold, held_out, history[-1])
 
 
-@with_shared_keywords("by", "num_groups", "direction")
+@with_shared_keywords()
 def fit_combination(
-    y_true: Any,
-    features: Any,
+    y_true: ColumnLike,
+    features: ColumnsLike,
     *,
-    optimizer: Any = None,
+    optimizer: "optax.GradientTransformation | None" = None,
     key: Array | None = None,
-    objective: str = "auc",
+    objective: Objective = "auc",
     level: float = 0.95,
     bandwidth: float = 0.2,
-    kernel: str = "laplace",
-    fpr: Any = None,
+    kernel: Kernel = "laplace",
+    fpr: Numbers | None = None,
     steps: int = 200,
     folds: int = 5,
-    **shared: Any,
+    **shared: Unpack[TrainingKeywords],
 ) -> Combination:
     """Learns a linear combination of markers that maximises `smooth_auc`, or its lower bound.
 
@@ -256,10 +273,10 @@ def fit_combination(
         >>> fit.coefficients.shape, fit.predict(draw.y_score).shape
         ((2,), (200,))
     """
-    choose("objective", objective, "auc", "lower_bound")
+    choose("objective", objective, Objective)
     tail_area(level)
     summary = smoothed(bandwidth, kernel, fpr, None, "mean")[0]
-    sample, labels, weighting = read_arguments(
+    sample, labels, weighting, _ = read_arguments(
         y_true, features, shared, parameters=(summary, key), needs="distances"
     )
     if isinstance(weighting, Optimal) and weighting.contrast is not None:

@@ -4,9 +4,9 @@ import json
 import os
 import uuid
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 
@@ -17,7 +17,12 @@ _SETTINGS = "sweep.json"
 
 
 class Checkpoint:
-    def __init__(self, folder: str | os.PathLike, settings: dict[str, Any], layout: dict[str, Any]):
+    def __init__(
+        self,
+        folder: str | os.PathLike,
+        settings: Mapping[str, object],
+        layout: dict[str, list[int]],
+    ):
         """Opens or starts a folder. `settings` must match it; its own `layout` is adopted."""
         self.folder = Path(folder)
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -37,7 +42,7 @@ class Checkpoint:
                     f"it has format {stored['format']}, and this jaxroc reads {FORMAT}"
                 )
             changed = [name for name in settings if settings[name] != stored["settings"][name]]
-            self.layout: dict[str, Any] = {name: stored["layout"][name] for name in layout}
+            self.layout: dict[str, list[int]] = {name: stored["layout"][name] for name in layout}
         except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
             raise self.refusal(f"its {_SETTINGS} is damaged") from None
         if changed:
@@ -50,7 +55,7 @@ class Checkpoint:
             "Run it as it was made, or give checkpoint= a new folder."
         )
 
-    def _write(self, path: Path, fill: Callable[[IO[bytes]], Any]) -> None:
+    def _write(self, path: Path, fill: Callable[[IO[bytes]], object]) -> None:
         """A reader sees the whole file or none, even after a crash."""
         partial = path.with_name(f".{uuid.uuid4().hex}.partial")
         try:
@@ -65,9 +70,13 @@ class Checkpoint:
     def _path(self, cell: int, chunk: range) -> Path:
         return self.folder / f"cell{cell}-{chunk.start}-{chunk.stop}.npz"
 
-    def save(self, cell: int, chunk: range, labels: list, outcomes: np.ndarray) -> None:
-        arrays: dict[str, Any] = {"labels": np.array(labels, str), "outcomes": outcomes}
-        self._write(self._path(cell, chunk), lambda file: np.savez(file, **arrays))
+    def save(
+        self, cell: int, chunk: range, labels: Sequence[Sequence[str]], outcomes: np.ndarray
+    ) -> None:
+        texts = np.array(labels, str)
+        self._write(
+            self._path(cell, chunk), lambda file: np.savez(file, labels=texts, outcomes=outcomes)
+        )
 
     def load(self, cell: int, chunk: range) -> tuple[list, np.ndarray] | None:
         """None if the chunk is absent or damaged, which the zip format's checksums reveal."""

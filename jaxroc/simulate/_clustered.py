@@ -1,7 +1,8 @@
 """Designs with several rows to a subject, and An's design with missing scores."""
 
 import dataclasses
-from typing import Any
+from types import ModuleType
+from typing import Literal, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -9,18 +10,28 @@ import numpy as np
 from jax.scipy.special import ndtr, ndtri
 
 from jaxroc._arrays import Array
+from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import choose, count, numbers, require
-from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
+from jaxroc.simulate._design import (
+    BuiltIn,
+    Draw,
+    check_exchangeable,
+    exchangeable,
+    normal,
+    shift,
+)
+
+_Correlation: TypeAlias = Literal["autoregressive", "exchangeable"]
 
 
-def _markers(values: Array, auc: Any) -> Array:
+def _markers(values: Array, auc: Numbers) -> Array:
     """Scores of shape (markers, ...) as `y_score`: a vector if `auc` is a number."""
     columns = values.reshape(len(values), -1)
     return columns.T if jnp.ndim(jnp.asarray(auc)) else columns[0]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Clustered(Design):
+class Clustered(BuiltIn):
     """Clusters whose status and scores are both correlated (Wu 2019, section 4).
 
     Attributes:
@@ -42,7 +53,7 @@ class Clustered(Design):
 
     clusters: int = 100
     size: int | tuple[int, int] = 2
-    auc: Any = 0.7
+    auc: Numbers = 0.7
     rho: float = 0.0
     prevalence: float = 0.5
     status_rho: float = 0.5
@@ -61,7 +72,7 @@ class Clustered(Design):
         self._within("(0, 1)", "prevalence")
         check_exchangeable("rho", self.rho, int(np.max(self.size)))
         check_exchangeable("status_rho", self.status_rho, int(np.max(self.size)))
-        check_exchangeable("marker_rho", self.marker_rho, np.size(self.auc))
+        check_exchangeable("marker_rho", self.marker_rho, np.asarray(self.auc).size)
 
     def _cuts(self, levels: int) -> Array:
         """Quantiles of the normal distribution that has the scores' mean and variance."""
@@ -80,7 +91,7 @@ class Clustered(Design):
         area = (jnp.diff(cases) * (controls[:, 1:] + controls[:, :-1]) / 2).sum(-1)
         return area.reshape(jnp.asarray(self.auc).shape)
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         """One data set. Rows beyond a cluster's size are masked by `where`."""
         distance, largest = shift(self.auc).reshape(-1, 1, 1), int(np.max(self.size))
         noise = normal(key, (1 + len(distance), largest, self.clusters))  # The long axis last.
@@ -90,7 +101,9 @@ class Clustered(Design):
             exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score
         ) + distance * is_case
         if self.levels is not None:
-            score = 1.0 + sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
+            score = jnp.add(
+                1.0, sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
+            )
         is_case, score = is_case.T, jax.lax.optimization_barrier(score).swapaxes(1, 2)
         cluster, position = np.indices(is_case.shape).reshape(2, -1)
         where = np.ones(cluster.size, bool)
@@ -103,7 +116,7 @@ class Clustered(Design):
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Longitudinal(Design):
+class Longitudinal(BuiltIn):
     """Subjects seen at each visit until they become a case (Wu and Wang 2011, section 4).
 
     Failure times are exponential. Failure in period t gives t control visits and then the case
@@ -122,17 +135,17 @@ class Longitudinal(Design):
 
     subjects: int = 100
     visits: int = 6
-    auc: Any = 0.6381631950841185
+    auc: Numbers = 0.6381631950841185
     case_rate: float = 0.3
     rho: float = 0.5
     marker_rho: float = 0.0
-    correlation: str = "autoregressive"
+    correlation: _Correlation = "autoregressive"
     _static = ("subjects", "visits", "correlation")
 
     def _check(self) -> None:
         self._counts(2, "subjects")
         self._counts(1, "visits")
-        choose("correlation", self.correlation, "autoregressive", "exchangeable")
+        choose("correlation", self.correlation, _Correlation)
         self._within("(0, 1)", "auc", vector=True)
         self._within("(0, 1)", "case_rate")
         self._within("(-1, 1)", "rho", "marker_rho")
@@ -142,7 +155,7 @@ class Longitudinal(Design):
             "correlation matrix. Move marker_rho, or a negative rho, towards zero.",
         )
 
-    def _matrix(self, xp: Any) -> Array:
+    def _matrix(self, xp: ModuleType) -> Array:
         same = np.eye(xp.asarray(self.auc).size)
         lag = np.abs(np.arange(self.visits + 1) - np.arange(self.visits + 1)[:, None])
         within = self.rho ** (lag if self.correlation == "autoregressive" else np.minimum(lag, 1))
@@ -156,7 +169,7 @@ class Longitudinal(Design):
         """Each marker's true AUC."""
         return numbers("auc", self.auc)[()]
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         """One data set, with `visit`. Visits that did not happen are masked by `where`."""
         for_time, for_score = jax.random.split(key)
         root = jnp.linalg.cholesky(self._matrix(jnp))
@@ -176,10 +189,10 @@ class Longitudinal(Design):
     def tang(
         *,
         subjects: int = 50,
-        means: Any = (2.0, 1.0),
+        means: Numbers = (2.0, 1.0),
         rho_case: float = 0.4,
         rho_control: float = 0.3,
-    ) -> Design:
+    ) -> "RepeatedMeasures":
         """Tang et al. (2013), section 4.2: lognormal markers, measured repeatedly at three visits.
 
         There are `subjects` cases, with 2 or 4 repeats a visit, and as many controls, with 5 or 3.
@@ -189,11 +202,11 @@ class Longitudinal(Design):
 
 
 @dataclasses.dataclass(frozen=True)
-class RepeatedMeasures(Design):
+class RepeatedMeasures(BuiltIn):
     """What `Longitudinal.tang` returns."""
 
     subjects: int
-    means: Any
+    means: Numbers
     rho_case: float
     rho_control: float
     _static = ("subjects",)
@@ -207,7 +220,7 @@ class RepeatedMeasures(Design):
     def truth(self) -> Array:
         return ndtr(jnp.asarray(self.means) / 2**0.5)
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         early = np.arange(self.subjects) < self.subjects / 2
         repeats = np.concatenate([np.where(early, 2, 4), np.where(early, 5, 3)])
         subject, visit = (
@@ -218,12 +231,12 @@ class RepeatedMeasures(Design):
         rho = jnp.where(is_case, self.rho_case, self.rho_control)
         score = jnp.sqrt(rho) * normal(for_subject, (2 * self.subjects,))[subject]
         score += jnp.sqrt(1 - rho) * normal(for_row, (len(means), subject.size))
-        score = _markers(jnp.exp(score + means * is_case), self.means)
-        return Draw(is_case, score, subject, np.ones_like(is_case), visit)
+        markers = _markers(jnp.exp(score + means * is_case), self.means)
+        return Draw(is_case, markers, subject, np.ones_like(is_case), visit)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Missing(Design):
+class Missing(BuiltIn):
     """Independent normal scores, missing completely at random (An 2012, section 3).
 
     Attributes:
@@ -236,7 +249,7 @@ class Missing(Design):
 
     cases: int = 100
     controls: int = 100
-    response: Any = (0.8, 0.7)
+    response: Numbers = (0.8, 0.7)
     auc: float = 0.7602499389065233
     fpr: float = 0.1
     _static = ("cases", "controls")
@@ -245,14 +258,16 @@ class Missing(Design):
         self._counts(2, "cases", "controls")
         self._within("(0, 1)", "auc", "fpr")
         self._within("(0, 1]", "response", vector=True)
-        require(np.size(self.response) <= 2, "response must be a number, or (cases, controls).")
+        require(
+            np.asarray(self.response).size <= 2, "response must be a number, or (cases, controls)."
+        )
 
     @property
     def truth(self) -> Array:
         """The true sensitivity at `fpr`."""
         return ndtr(shift(self.auc) + ndtri(self.fpr))
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         """One data set, with NaN for a missing score, and a `key` for hot-deck imputation."""
         for_score, for_response, spare = jax.random.split(key, 3)
         rows = np.arange(self.cases + self.controls)

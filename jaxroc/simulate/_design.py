@@ -1,8 +1,9 @@
-"""What all the built-in designs share."""
+"""What a design is, and what all the built-in ones share."""
 
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -10,7 +11,16 @@ import numpy as np
 from jax.scipy.special import ndtri
 
 from jaxroc._arrays import Array, is_traced
+from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import count, numbers, require
+
+Data = TypeVar("Data", covariant=True)
+
+
+class Design(Protocol[Data]):
+    """Anything that draws a data set, in JAX. `sweep` also looks for its `truth`."""
+
+    def sample(self, key: jax.Array, /) -> Data: ...
 
 
 class Draw(NamedTuple):
@@ -20,23 +30,23 @@ class Draw(NamedTuple):
     y_score: Array
     cluster: Array
     where: Array
-    visit: Array = None
-    reader: Array = None
-    modality: Array = None
-    case: Array = None
-    key: Array = None  # fresh raw key data, for an analysis that draws random numbers itself
+    visit: Array | None = None
+    reader: Array | None = None
+    modality: Array | None = None
+    case: Array | None = None
+    key: Array | None = None  # fresh raw key data, for an analysis that draws random numbers itself
 
 
-def _plain(array: np.ndarray) -> Any:
+def _plain(array: Array) -> Numbers:
     """Floats in tuples, which print, compare and hash as users expect."""
     return tuple(map(_plain, array)) if array.ndim else float(array)
 
 
-class Design:
+class BuiltIn:
     """Makes a frozen dataclass a pytree: `_static` fields fix shapes, and the rest are leaves."""
 
     _static: ClassVar[tuple[str, ...]] = ()
-    __dataclass_fields__: ClassVar[dict[str, Any]]
+    __dataclass_fields__: ClassVar[dict[str, dataclasses.Field]]
 
     def __init_subclass__(cls) -> None:
         jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
@@ -51,7 +61,7 @@ class Design:
         )
 
     @classmethod
-    def _unflatten(cls, fixed: tuple, leaves: Any) -> Self:
+    def _unflatten(cls, fixed: tuple, leaves: Iterable[object]) -> Self:
         design = object.__new__(cls)  # JAX passes placeholders here, which no check would accept.
         design.__dict__.update(zip((*cls._static, *cls._numeric()), (*fixed, *leaves), strict=True))
         return design
@@ -61,8 +71,7 @@ class Design:
             value = numbers(name, getattr(self, name))
             if not is_traced(value):
                 require(np.isfinite(value).all() and value.size, f"{name} must be finite.")
-                value = _plain(value)
-            self.__dict__[name] = value
+            self.__dict__[name] = value if is_traced(value) else _plain(value)
         if not is_traced(self):
             self._check()
 
@@ -88,17 +97,17 @@ class Design:
             require(above & below, f"{name} is {getattr(self, name)}, but must be in {interval}.")
 
 
-def normal(key: Array, shape: tuple[int, ...]) -> Array:
+def normal(key: jax.Array, shape: tuple[int, ...]) -> Array:
     """Drawn flat: with several axes, XLA takes seconds longer to compile the same values."""
     return jax.lax.optimization_barrier(jax.random.normal(key, (math.prod(shape),))).reshape(shape)
 
 
-def shift(auc: Any) -> Array:
+def shift(auc: Numbers) -> Array:
     """The distance between two unit normal distributions with that AUC."""
     return 2**0.5 * ndtri(jnp.asarray(auc, float))
 
 
-def exchangeable(noise: Array, rho: Any, axis: int) -> Array:
+def exchangeable(noise: Array, rho: float, axis: int) -> Array:
     """Gives independent unit normals a common correlation along an axis, negative or not."""
     mean = noise.mean(axis, keepdims=True)
     return jnp.sqrt(1 - rho) * (noise - mean) + jnp.sqrt(1 + (noise.shape[axis] - 1) * rho) * mean

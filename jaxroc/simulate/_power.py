@@ -2,17 +2,23 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
+from concurrent.futures import Executor
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypedDict, TypeVar, Unpack, cast
 
 from jaxroc._estimators.auc import auc
 from jaxroc._inference.estimate import Estimate
+from jaxroc._inference.intervals import Alternative
 from jaxroc._input.parameters import count, require
+from jaxroc._pipeline.keywords import ReaderKeywords
+from jaxroc._pipeline.weighting import Optimal, WeightingName
 from jaxroc._studies.readers import reader_study
-from jaxroc.simulate._sweep import changed, parameters, sweep
+from jaxroc.simulate._design import Design, Draw
+from jaxroc.simulate._run import Key
+from jaxroc.simulate._sweep import Analysis, changed, parameters, sweep
 
 _PILOT = 256
+Sized = TypeVar("Sized", bound=Design)
 
 
 class Power(NamedTuple):
@@ -23,11 +29,11 @@ class Power(NamedTuple):
     failed: int
 
 
-class SampleSize(NamedTuple):
+class SampleSize(NamedTuple, Generic[Sized]):
     """The size found, the design at that size, and its simulated power."""
 
     size: int
-    design: Any
+    design: Sized
     power: float
     mcse: float
     failed: int
@@ -37,16 +43,18 @@ class SampleSize(NamedTuple):
 class _Usual:
     """The AUC of one marker or modality, or the first of two minus the second."""
 
-    weighting: Any
+    weighting: WeightingName | Optimal
 
-    def __call__(self, draw: Any) -> Estimate:
-        shared = {
+    def __call__(self, draw: Draw) -> Estimate:
+        shared: ReaderKeywords = {
             "cluster": draw.cluster,
             "where": draw.where,
             "weighting": self.weighting,
             "nan_policy": "omit",
         }
         if getattr(draw, "reader", None) is not None:
+            assert draw.reader is not None
+            assert draw.case is not None
             study = reader_study(
                 draw.y_true,
                 draw.y_score,
@@ -56,23 +64,22 @@ class _Usual:
                 **shared,
             )
             return study.modalities() if len(study.modality_names) == 1 else study.difference()
-        if getattr(self.weighting, "covariance", None) == "visit":
-            shared["visit"] = draw.visit
-        fit = auc(draw.y_true, draw.y_score, **shared)
+        by_visit = getattr(self.weighting, "covariance", None) == "visit"
+        fit = auc(draw.y_true, draw.y_score, visit=draw.visit if by_visit else None, **shared)
         return fit.contrast([1, -1]) if len(fit) == 2 else fit
 
 
 def power(
-    design: Any,
+    design: Design,
     *,
-    key: Any,
+    key: Key,
     null: float | None = None,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     alpha: float = 0.05,
-    weighting: Any = "unit",
-    analysis: Callable[[Any], Any] | None = None,
+    weighting: WeightingName | Optimal = "unit",
+    analysis: Analysis | None = None,
     replicates: int = 4000,
-    executor: Any = None,
+    executor: Executor | None = None,
 ) -> Power:
     """The chance that the default test rejects.
 
@@ -99,12 +106,6 @@ def power(
     require(0 < alpha < 1, f"alpha is {alpha!r}, but must be between 0 and 1.")
     if analysis is not None and weighting != "unit":
         raise ValueError("weighting applies to the default analysis only. Set it inside yours.")
-    options: dict[str, Any] = {
-        "null": null,
-        "alternative": alternative,
-        "executor": executor,
-        "progress": False,
-    }
     table = sweep(
         analysis or _Usual(weighting),
         design,
@@ -112,7 +113,10 @@ def power(
         replicates=replicates,
         truth=math.nan,
         level=1 - alpha,
-        **options,
+        null=null,
+        alternative=alternative,
+        executor=executor,
+        progress=False,
     )
     if len(table["name"]) > 1:
         raise ValueError(
@@ -127,16 +131,25 @@ def power(
 _simulate_power = power
 
 
+class _Test(TypedDict, total=False):
+    null: float | None
+    alternative: Alternative
+    alpha: float
+    weighting: WeightingName | Optimal
+    analysis: Analysis | None
+    executor: Executor | None
+
+
 def sample_size(
-    design: Any,
+    design: Sized,
     *,
-    key: Any,
+    key: Key,
     power: float = 0.8,
     vary: str | None = None,
     largest: int | None = None,
     replicates: int = 4000,
-    **test: Any,
-) -> SampleSize:
+    **test: Unpack[_Test],
+) -> SampleSize[Sized]:
     """The smallest size with that power, to within Monte Carlo error.
 
     The search starts at the design's own size, and each size that it tries compiles once. Other
@@ -156,7 +169,7 @@ def sample_size(
         >>> 30 <= jaxroc.simulate.sample_size(design, key=0, replicates=1000).size <= 50
         True
     """
-    alpha, known = test.get("alpha", 0.05), parameters(design)
+    alpha, known = test.get("alpha", 0.05), cast(dict[str, int], parameters(design))
     require(0 < alpha < power < 1, f"power is {power!r}, but must lie between alpha and 1.")
     vary = vary or next((name for name in ("clusters", "subjects", "cases") if name in known), "")
     if not isinstance(known.get(vary), int):
@@ -173,7 +186,7 @@ def sample_size(
     )
     largest = count("largest", largest or (100 if vary == "readers" else 20_000), smallest)
 
-    def resized(size: int) -> Any:
+    def resized(size: int) -> Sized:
         if vary == "cases" and "controls" in known:
             return changed(
                 design,

@@ -1,20 +1,27 @@
 """Designs of multi-reader studies."""
 
 import dataclasses
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import ndtr
 
-from jaxroc._arrays import Array
+from jaxroc._arrays import Array, Number
+from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import numbers, require
-from jaxroc.simulate._design import Design, Draw, check_exchangeable, exchangeable, normal, shift
+from jaxroc.simulate._design import (
+    BuiltIn,
+    Draw,
+    check_exchangeable,
+    exchangeable,
+    normal,
+    shift,
+)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Readers(Design):
+class Readers(BuiltIn):
     """Random readers and random cases, in long form: the Roe-Metz model.
 
     A score is the modality's shift for a case, plus normal terms for the reader and the reader by
@@ -40,7 +47,7 @@ class Readers(Design):
     readers: int = 5
     cases: int = 50
     controls: int = 50
-    auc: Any = (0.85, 0.85)
+    auc: Numbers = (0.85, 0.85)
     var_reader: float = 0.03
     var_reader_modality: float = 0.03
     var_case: float = 0.3
@@ -74,7 +81,7 @@ class Readers(Design):
         """Each modality's true AUC."""
         return numbers("auc", self.auc)[()]
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         """One study, with `reader`, `modality` and `case`."""
         distance = shift(self.auc).reshape(-1) * jnp.sqrt(
             1 + self.var_reader + self.var_reader_modality
@@ -88,7 +95,7 @@ class Readers(Design):
         skill = normal(for_readers, (1 + modalities, readers, 2))[:, reader, is_case.astype(int)]
         noise = normal(for_cases, (1 + modalities, 1 + readers, patients, self.lesions))
         noise = exchangeable(noise, self.lesion_rho, -1)
-        terms: list[tuple[Array, Array]] = [
+        terms: list[tuple[Number, Array]] = [
             (self.var_reader, skill[0]),
             (self.var_reader_modality, skill[1 + modality, np.arange(reader.size)]),
             (self.var_case, noise[0, 0, patient, lesion]),
@@ -109,10 +116,10 @@ class Readers(Design):
         *,
         cases: int = 50,
         controls: int = 50,
-        means: Any = ((1, 1, 1), (1, 1, 1)),
-        variances: Any = ((1, 1.5, 2), (1, 1.5, 2)),
+        means: Numbers = ((1, 1, 1), (1, 1, 1)),
+        variances: Numbers = ((1, 1.5, 2), (1, 1.5, 2)),
         rho: float = 0.2,
-    ) -> Design:
+    ) -> "FixedReaders":
         """Tang et al. (2013), section 4.1: fixed readers, with one correlation among all reads.
 
         `means` (of cases; controls have zero) and `variances` have a row for each modality and a
@@ -122,30 +129,31 @@ class Readers(Design):
 
 
 @dataclasses.dataclass(frozen=True)
-class FixedReaders(Design):
+class FixedReaders(BuiltIn):
     """What `Readers.tang` returns."""
 
     cases: int
     controls: int
-    means: Any
-    variances: Any
+    means: Numbers
+    variances: Numbers
     rho: float
     _static = ("cases", "controls")
 
     def _check(self) -> None:
         self._counts(2, "cases", "controls")
-        shapes = np.ndim(self.means) == 2 and np.shape(self.means) == np.shape(self.variances)
+        means, variances = np.asarray(self.means), np.asarray(self.variances)
+        shapes = means.ndim == 2 and means.shape == variances.shape
         require(
             shapes, "means and variances need a row for each modality and a column for each reader."
         )
-        require(np.asarray(self.variances) > 0, "variances must be positive.")
-        check_exchangeable("rho", self.rho, np.size(self.means))
+        require(variances > 0, "variances must be positive.")
+        check_exchangeable("rho", self.rho, means.size)
 
     @property
     def truth(self) -> Array:
         return ndtr(jnp.asarray(self.means) / jnp.sqrt(2 * jnp.asarray(self.variances))).mean(-1)
 
-    def sample(self, key: Array) -> Draw:
+    def sample(self, key: jax.Array) -> Draw:
         means, variances, size = (
             jnp.asarray(self.means),
             jnp.asarray(self.variances),

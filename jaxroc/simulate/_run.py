@@ -13,16 +13,19 @@ import threading
 import uuid
 import weakref
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, PartitionSpec
 
-from jaxroc._arrays import Array
+from jaxroc._arrays import Array, T
 from jaxroc._input.functions import current
 from jaxroc._input.parameters import count
+from jaxroc.simulate._design import Data, Design
+
+Key: TypeAlias = int | np.integer | Array  # a seed, a typed key or an old-style one
 
 _BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK, _THREADS = 2**18, 256, 8, 4
 
@@ -31,32 +34,33 @@ _BATCH_VALUES, _WIDEST, _BATCHES_TO_A_CHUNK, _THREADS = 2**18, 256, 8, 4
 class _Frame:
     """A design without its traced numbers: designs with equal frames share compiled code."""
 
-    structure: Any
+    structure: jax.tree_util.PyTreeDef
     fixed: tuple  # the other leaves, with None in place of each number
     fields: tuple[str, ...] | None  # for a dataclass that is not a pytree
-    kind: Any
+    kind: type[Design]
     sample: Callable  # Only so that a change in what it reads makes a new frame.
-    example: Any = dataclasses.field(compare=False)
+    example: Design = dataclasses.field(compare=False)
 
-    def fill(self, traced: list) -> Any:
+    def fill(self, traced: list) -> Design:
         rest = iter(traced)
         tree = self.structure.unflatten(next(rest) if leaf is None else leaf for leaf in self.fixed)
         if self.fields is None:
             return tree
-        design: Any = object.__new__(self.kind)
+        design = object.__new__(self.kind)
         for name, value in zip(self.fields, tree, strict=True):
             object.__setattr__(design, name, value)
         return design
 
 
-def split(design: Any) -> tuple[_Frame, list]:
+def split(design: Design) -> tuple[_Frame, list]:
     """Floats and arrays are traced. Integers are not, since they often fix shapes."""
     if isinstance(design, type) or not callable(getattr(design, "sample", None)):
         raise TypeError(
             f"{design!r} is not a design. Give an instance that has sample(key), such as "
             "Clustered()."
         )
-    tree, fields, method = design, None, current(getattr(type(design), "sample", id))
+    tree: object = design
+    fields, method = None, current(getattr(type(design), "sample", id))
     if dataclasses.is_dataclass(design) and jax.tree_util.all_leaves([design]):
         declared = [field.name for field in dataclasses.fields(design)]
         fields = tuple(dict.fromkeys([*declared, *getattr(design, "__dict__", ())]))
@@ -69,14 +73,14 @@ def split(design: Any) -> tuple[_Frame, list]:
     )
 
 
-def as_key(key: Any) -> Array:
+def as_key(key: Key) -> jax.Array:
     """A typed key from a seed, a typed key or an old-style one."""
     if isinstance(key, numbers.Integral):
         return jax.random.key(int(key))
     typed = isinstance(key, jax.Array) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key)
-    if not hasattr(key, "dtype") or key.ndim != (not typed):
+    if not hasattr(key, "dtype") or np.ndim(key) != (not typed):
         raise TypeError(f"key is {key!r}. Give one key, such as jax.random.key(0), or an integer.")
-    return key if typed else jax.random.wrap_key_data(key)
+    return jnp.asarray(key) if typed else jax.random.wrap_key_data(jnp.asarray(key))
 
 
 @functools.lru_cache(maxsize=256)
@@ -87,7 +91,7 @@ def _width(frame: _Frame) -> int:
     return min(_WIDEST, 2 ** int(math.log2(max(1, _BATCH_VALUES // max(largest, 1)))))
 
 
-def on_devices(function: Callable, shared_arguments: int = 0) -> Callable:
+def on_devices(function: Callable[..., object], shared_arguments: int = 0) -> jax.stages.Wrapped:
     """Compiles a function of one batch, to run on a batch for each local device."""
     devices = jax.local_devices()
     if len(devices) == 1:
@@ -100,10 +104,12 @@ def on_devices(function: Callable, shared_arguments: int = 0) -> Callable:
 
 
 @functools.lru_cache(maxsize=64)
-def _program(analysis: Callable, frame: _Frame, width: int, kind: Any, x64: bool) -> Any:
+def _program(
+    analysis: Callable, frame: _Frame, width: int, kind: str, x64: bool
+) -> jax.stages.Wrapped:
     """Draws and analyses one batch on each device, given each batch's first index."""
 
-    def batch(first: Array, key_data: Array, traced: list) -> Any:
+    def batch(first: jax.Array, key_data: jax.Array, traced: list) -> object:
         design, key = frame.fill(traced), jax.random.wrap_key_data(key_data, impl=kind)
         indices = first[0] + jnp.arange(width, dtype=jnp.uint32)
         return jax.vmap(lambda i: analysis(design.sample(jax.random.fold_in(key, i))))(indices)
@@ -115,11 +121,11 @@ _tracing, _lapack = threading.Lock(), threading.Lock()
 _calls_lapack: weakref.WeakKeyDictionary[Callable, bool] = weakref.WeakKeyDictionary()
 
 
-class Job(NamedTuple):
+class Job(NamedTuple, Generic[T]):
     """One design's replicates. It can be pickled for a worker."""
 
     analysis: Callable
-    design: Any
+    design: Design
     key_data: np.ndarray
     kind: str
     width: int
@@ -127,7 +133,9 @@ class Job(NamedTuple):
     finish: Callable | None = None  # Applied to each batch's results.
 
     @classmethod
-    def of(cls, analysis: Callable, design: Any, key: Array, batch_size: int | None) -> "Job":
+    def of(
+        cls, analysis: Callable, design: Design, key: jax.Array, batch_size: int | None
+    ) -> "Job":
         frame = split(design)[0]
         if frame.fixed == (design,):  # An opaque object may have changed since it last compiled.
             design = copy.copy(design)
@@ -144,7 +152,7 @@ class Job(NamedTuple):
         )
         return [range(i, min(i + size, replicates)) for i in range(0, replicates, size)]
 
-    def run(self, chunk: range) -> Any:
+    def run(self, chunk: range) -> T:
         """Those replicates' results. Each keeps its place in its batch, whatever the chunk."""
         frame, traced = split(self.design)
         begin = chunk.start - chunk.start % self.width
@@ -167,7 +175,7 @@ class Job(NamedTuple):
 _on_worker: dict[tuple, Job] = {}
 
 
-def _work(token: str, job: Job, chunk: range) -> Any:
+def _work(token: str, job: Job[T], chunk: range) -> T:
     """Unpickling makes new objects for each chunk; the first ones keep their compiled code."""
     analysis = _on_worker.setdefault((token,), job).analysis
     job = _on_worker.setdefault((token, job.key_data.tobytes()), job._replace(analysis=analysis))
@@ -177,8 +185,8 @@ def _work(token: str, job: Job, chunk: range) -> Any:
 
 
 def run_chunks(
-    tasks: Iterable[tuple[Any, Job, range]], executor: concurrent.futures.Executor | None
-) -> Iterator[tuple[Any, range, Any]]:
+    tasks: Iterable[tuple[int, Job[T], range]], executor: concurrent.futures.Executor | None
+) -> Iterator[tuple[int, range, T]]:
     """Runs tagged chunks of jobs that share an analysis, and yields results as they finish."""
     if executor is None:
         # A batch is too small for XLA to keep several cores busy, so chunks run side by side.
@@ -193,8 +201,10 @@ def run_chunks(
 
 
 def _finished(
-    executor: concurrent.futures.Executor, work: Callable, tasks: Iterable[tuple[Any, Job, range]]
-) -> Iterator[tuple[Any, range, Any]]:
+    executor: concurrent.futures.Executor,
+    work: Callable,
+    tasks: Iterable[tuple[int, Job[T], range]],
+) -> Iterator[tuple[int, range, T]]:
     pending = {executor.submit(work, job, chunk): (tag, chunk) for tag, job, chunk in tasks}
     try:
         for future in concurrent.futures.as_completed(pending):
@@ -205,15 +215,15 @@ def _finished(
 
 
 def replicate(
-    analysis: Callable[[Any], Any],
-    design: Any,
+    analysis: Callable[[Data], T],
+    design: Design[Data],
     *,
-    key: Any,
+    key: Key,
     replicates: int,
     chunk_size: int | None = None,
     batch_size: int | None = None,
     executor: concurrent.futures.Executor | None = None,
-) -> Any:
+) -> T:
     """Stacks `analysis(design.sample(fold_in(key, i)))` for each replicate i, as NumPy arrays.
 
     Drawing and analysis are compiled together, in the caller's precision, and spread over all
@@ -244,7 +254,7 @@ def replicate(
     )
     stacked = None
     for _, chunk, part in run_chunks(
-        ((None, job, c) for c in job.chunks(replicates, chunk_size)), executor
+        ((0, job, c) for c in job.chunks(replicates, chunk_size)), executor
     ):
         if stacked is None:
             stacked = jax.tree.map(
@@ -252,4 +262,4 @@ def replicate(
             )
         for whole, leaf in zip(jax.tree.leaves(stacked), jax.tree.leaves(part), strict=True):
             whole[chunk.start : chunk.stop] = leaf
-    return stacked
+    return cast(T, stacked)

@@ -6,31 +6,39 @@ import functools
 import hashlib
 import itertools
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import Generic, TypeAlias, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array
+from jaxroc._arrays import STATIC, Array, T
+from jaxroc._estimators.likelihood.result import Likelihood
 from jaxroc._inference.build import without_influence
 from jaxroc._inference.estimate import Estimate
-from jaxroc._inference.intervals import tail_area
+from jaxroc._inference.intervals import Alternative, tail_area
+from jaxroc._input.forms import Numbers
 from jaxroc._input.functions import current
 from jaxroc._input.parameters import choose, count
 from jaxroc._messages import listing
 from jaxroc.simulate._checkpoint import Checkpoint
-from jaxroc.simulate._run import Job, as_key, on_devices, run_chunks, split
+from jaxroc.simulate._design import Data, Design
+from jaxroc.simulate._run import Job, Key, as_key, on_devices, run_chunks, split
 from jaxroc.simulate._table import SweepTable, performance
+
+Fit: TypeAlias = Estimate | Likelihood
+Analysis: TypeAlias = Callable[[Data], Fit | Mapping[str, Fit]]
+Truth: TypeAlias = Numbers | Callable[..., Numbers]  # or a function of the design
 
 
 @jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
-class _Outcomes:
+class _Outcomes(Generic[T]):
     """A result for each method; once scored, an array of shape (replicates, entries, 5)."""
 
-    results: Any
+    results: T
     labels: tuple[tuple[str, str], ...] = dataclasses.field(metadata=STATIC)  # method and name
 
 
@@ -38,9 +46,9 @@ class _Outcomes:
 class _Stripped:
     """An analysis, without the parts of its results that depend on the sample's size."""
 
-    analysis: Callable
+    analysis: Analysis
 
-    def __call__(self, draw: Any) -> _Outcomes:
+    def __call__(self, draw: object) -> _Outcomes[list[Fit]]:
         result = self.analysis(draw)
         fits, labels = [], []
         for method, fit in result.items() if isinstance(result, Mapping) else [("", result)]:
@@ -56,10 +64,10 @@ class _Stripped:
 
 
 @functools.lru_cache(maxsize=16)
-def _scorer(level: float, null: float | None, alternative: str) -> Callable:
+def _scorer(level: float, null: float | None, alternative: Alternative) -> Callable[[Fit], Array]:
     """Compiled apart from the analysis, and so only once for all sizes and methods."""
 
-    def score(fit: Any) -> Array:
+    def score(fit: Fit) -> Array:
         pvalue = fit.test(null, alternative).pvalue
         columns = fit.value, getattr(fit, "se", jnp.nan), *fit.confidence_interval(level), pvalue
         return jnp.stack(jnp.broadcast_arrays(*columns), -1).reshape(-1, 5)
@@ -67,18 +75,18 @@ def _scorer(level: float, null: float | None, alternative: str) -> Callable:
     return on_devices(jax.vmap(score))
 
 
-def _score(test: tuple, outcomes: _Outcomes) -> _Outcomes:
+def _score(test: tuple, outcomes: _Outcomes[list[Fit]]) -> _Outcomes[np.ndarray]:
     scored = [_scorer(*test)(fit) for fit in outcomes.results]
     return _Outcomes(np.concatenate(scored, axis=1), outcomes.labels)
 
 
-def parameters(design: Any) -> dict[str, Any]:
+def parameters(design: object) -> dict[str, object]:
     if dataclasses.is_dataclass(design):
         return {field.name: getattr(design, field.name) for field in dataclasses.fields(design)}
     return design._asdict() if hasattr(design, "_asdict") else dict(getattr(design, "__dict__", {}))
 
 
-def changed(design: Any, **values: Any) -> Any:
+def changed(design: T, **values: object) -> T:
     known = parameters(design)
     for name in values.keys() - known.keys():
         raise ValueError(
@@ -87,11 +95,11 @@ def changed(design: Any, **values: Any) -> Any:
     return (
         design._replace(**values)
         if hasattr(design, "_replace")
-        else dataclasses.replace(design, **values)
+        else dataclasses.replace(design, **values)  # type: ignore[type-var]
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> float | str | None:
     """A parameter as a number or text, for the table and the checkpoint."""
     if isinstance(value, np.ndarray | np.generic | jax.Array):
         if value.size > 32:
@@ -106,20 +114,26 @@ def _plain(value: Any) -> Any:
     )
 
 
-def _truths(truth: Any, design: Any, labels: Sequence) -> list[float]:
+def _truths(
+    truth: Truth | Mapping[str, Truth] | None, design: Design, labels: Sequence
+) -> list[float]:
     truths: list[float] = []
     for method, entries in itertools.groupby(labels, key=lambda label: label[0]):
         given = truth.get(method) if isinstance(truth, Mapping) else truth
-        given = np.ravel(
-            design.truth if given is None else given(design) if callable(given) else given
+        values = np.asarray(
+            attrgetter("truth")(design)
+            if given is None
+            else given(design)
+            if callable(given)
+            else given
         )
         size = len(list(entries))
-        if given.size not in (1, size):
+        if values.size not in (1, size):
             raise ValueError(
-                f"There are {given.size} true values for {size} estimates. Say what the analysis "
+                f"There are {values.size} true values for {size} estimates. Say what the analysis "
                 "estimates, as in truth=lambda design: design.truth[0] - design.truth[1]."
             )
-        truths += np.broadcast_to(given, size).astype(float).tolist()
+        truths += np.broadcast_to(values.ravel(), size).astype(float).tolist()
     return truths
 
 
@@ -137,16 +151,16 @@ def _verify(store: Checkpoint, job: Job, chunk: range, labels: list, stored: np.
 
 
 def sweep(
-    analysis: Callable[[Any], Any],
-    design: Any,
-    grid: Mapping[str, Sequence] | None = None,
+    analysis: Analysis[Data],
+    design: Design[Data] | Iterable[Design[Data]],
+    grid: Mapping[str, Collection[object]] | None = None,
     *,
-    key: Any,
+    key: Key,
     replicates: int,
-    truth: Any = None,
+    truth: Truth | Mapping[str, Truth] | None = None,
     level: float = 0.95,
     null: float | None = None,
-    alternative: str = "two-sided",
+    alternative: Alternative = "two-sided",
     checkpoint: str | os.PathLike | None = None,
     executor: concurrent.futures.Executor | None = None,
     progress: bool = True,
@@ -188,9 +202,14 @@ def sweep(
     """
     from tqdm import tqdm
 
-    alpha, replicates, key = 2 * tail_area(level), count("replicates", replicates, 2), as_key(key)
-    choose("alternative", alternative, "two-sided", "greater", "less")
-    grid, bases = dict(grid or {}), [design] if hasattr(design, "sample") else list(design)
+    alpha, replicates, key = (
+        2 * float(tail_area(level)),
+        count("replicates", replicates, 2),
+        as_key(key),
+    )
+    choose("alternative", alternative, Alternative)
+    grid = dict(grid or {})
+    bases = cast(list[Design], [design] if hasattr(design, "sample") else list(design))
     for name, values in grid.items():
         if isinstance(values, str) or not hasattr(values, "__len__"):
             raise TypeError(f"grid[{name!r}] is {values!r}. Give a list of values.")
@@ -258,7 +277,10 @@ def sweep(
 
 
 def _results(
-    jobs: list[Job], chunks: list[list[range]], store: Checkpoint | None, executor: Any
+    jobs: list[Job],
+    chunks: list[list[range]],
+    store: Checkpoint | None,
+    executor: concurrent.futures.Executor | None,
 ) -> Iterator[tuple[int, range, Sequence, np.ndarray]]:
     """Every chunk's outcomes: first those that are stored, and then the rest."""
     tasks = []

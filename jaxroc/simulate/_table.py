@@ -1,7 +1,6 @@
 """A sweep's summaries, each with its Monte Carlo error."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,7 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
     return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
 
 
-def performance(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, Any]:
+def performance(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, float]:
     """`outcomes` has a row for each replicate: value, se, low, high and p-value."""
     value, se, low, high, pvalue = outcomes.astype(float).T
     good = np.isfinite(value) & np.isfinite(low) & np.isfinite(high)
@@ -48,7 +47,7 @@ def performance(outcomes: np.ndarray, truth: float, alpha: float) -> dict[str, A
     return row
 
 
-class SweepTable(Displayed, dict):
+class SweepTable(Displayed, dict[str, list]):
     """A dict of columns, which `pandas.DataFrame` and `polars.DataFrame` accept."""
 
     def to_dict(self) -> dict[str, list]:

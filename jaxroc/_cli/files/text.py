@@ -7,7 +7,7 @@ import itertools
 import re
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -21,6 +21,9 @@ from jaxroc._cli.files.grid import (
     without_empty_rows,
 )
 from jaxroc._messages import listing
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 _HEAD_BYTES = 2**20
 _CODE_PAGES = (
@@ -98,7 +101,7 @@ def as_utf8(data: bytes, encoding: str | None, words: Sequence[str]) -> bytes:
     )
 
 
-def _records(text: str, separator: str, strict: bool = False) -> Any:
+def _records(text: str, separator: str, strict: bool = False) -> "Reader":
     return csv.reader(
         io.StringIO(text, newline="\n"), delimiter=separator, skipinitialspace=True, strict=strict
     )

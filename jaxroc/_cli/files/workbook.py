@@ -4,7 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Sequence
-from typing import Any
+from typing import Literal
 
 import polars as pl
 
@@ -55,7 +55,7 @@ def read_workbook(data: bytes, wanted: Sequence[str], sheet: str | None) -> Cell
         _check_workbook(data)
         book = fastexcel.read_excel(data)
 
-        def load(name: str, kind: Any = "string") -> pl.DataFrame:
+        def load(name: str, kind: Literal["string", "float"] = "string") -> pl.DataFrame:
             return pl.DataFrame(book.load_sheet(name, header_row=None, skip_rows=0, dtypes=kind))
 
         names = book.sheet_names

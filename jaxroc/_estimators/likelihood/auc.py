@@ -1,35 +1,44 @@
 """Jackknife empirical likelihood for the AUC, over clusters."""
 
-import dataclasses
-from typing import Any
+from typing import Literal, TypeAlias, Unpack
 
 import jax
+import jax.numpy as jnp
 
 from jaxroc._arrays import run_jax
-from jaxroc._estimators.likelihood.missing import UNSUPPORTED, read_incomplete, require_observed
+from jaxroc._estimators.likelihood.missing import read_incomplete, require_observed
 from jaxroc._estimators.likelihood.result import Likelihood
 from jaxroc._estimators.likelihood.statistics import MeanProblem
 from jaxroc._inference.build import entries_of, influence_of, without_influence
 from jaxroc._inference.estimate import Estimate
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.parameters import choose
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.call import labelled
 from jaxroc._pipeline.compute import compute
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import UnweightedKeywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
+
+_Missing: TypeAlias = Literal["raise", "omit"]
 
 
 @jax.jit
 def _pseudo_values(sample: Sample) -> tuple[Estimate, MeanProblem]:
-    wald = compute(dataclasses.replace(sample, jackknife=True), Auc()).fit
+    wald = compute(sample, Auc(), kind="jackknife").fit
     table = influence_of(wald)
-    present = table.rows.any(1)
+    present = jnp.any(table.rows, 1)
     pseudo = entries_of(wald).value[:, None] + present.sum(-1, keepdims=True) * table.terms.sum(1)
     return without_influence(wald), MeanProblem(pseudo, present)
 
 
-@with_shared_keywords(*UNSUPPORTED)
-def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) -> Likelihood:
+@with_shared_keywords()
+def el_auc(
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    *,
+    missing: _Missing = "raise",
+    **shared: Unpack[UnweightedKeywords],
+) -> Likelihood:
     """The AUC, with an interval from jackknife empirical likelihood over clusters.
 
     `missing` is `"raise"` or `"omit"`. Other arguments are as in `auc`.
@@ -39,7 +48,7 @@ def el_auc(y_true: Any, y_score: Any, *, missing: str = "raise", **shared: Any) 
         >>> print(f"{fit.value:.4f} {fit.test(2 / 3).pvalue:.4f}")
         0.6667 1.0000
     """
-    choose("missing", missing, "raise", "omit")
+    choose("missing", missing, _Missing)
     sample, labels = read_incomplete(y_true, y_score, missing, shared)
     require_observed(sample, labels)
     wald, problems = run_jax(_pseudo_values, sample)

@@ -1,34 +1,42 @@
 """Scores that are missing completely at random, and An's (2012) hot-deck imputation."""
 
-from typing import Any
+from typing import Literal, TypeAlias, Unpack, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import Array, map_together, namespace, run_jax
+from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._input.labels import Labels
+from jaxroc._input.prepare import Needs
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.call import read_arguments
-from jaxroc._pipeline.keywords import with_shared_keywords
-
-UNSUPPORTED = (
-    "by",
-    "num_groups",
-    "weighting",
-    "visit",
-    "num_visits",
-    "sample_weight",
-    "nan_policy",
+from jaxroc._pipeline.keywords import (
+    Keywords,
+    RowKeywords,
+    UnweightedKeywords,
+    with_shared_keywords,
 )
+
+MissingPolicy: TypeAlias = Literal["raise", "omit", "hot_deck"]
 
 
 def read_incomplete(
-    y_true: Any, y_score: Any, missing: str, shared: dict, **needs: Any
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
+    missing: MissingPolicy,
+    shared: UnweightedKeywords | RowKeywords,
+    parameters: object = (),
+    needs: Needs = "ranks",
 ) -> tuple[Sample, Labels]:
-    shared = shared | {"nan_policy": "raise" if missing == "raise" else "omit"}
+    """`read_arguments`, for the estimators that have `missing=` in place of `nan_policy=`."""
+    given = cast(Keywords, {**shared, "nan_policy": "raise" if missing == "raise" else "omit"})
     remedy = "Choose missing='omit', or mask those rows with where=."
-    return read_arguments(y_true, y_score, shared, nan_remedy=remedy, **needs)[:2]
+    arguments = read_arguments(
+        y_true, y_score, given, parameters=parameters, needs=needs, nan_remedy=remedy
+    )
+    return arguments.sample, arguments.labels
 
 
 @jax.jit
@@ -52,7 +60,7 @@ def impute(key: Array, sample: Sample) -> Array:
     return map_together(marker, jnp.arange(len(sample.score)), sample.score)
 
 
-def require_key(key: Any) -> None:
+def require_key(key: Array | None) -> None:
     if key is None or np.ndim(key) > 1 or not hasattr(key, "dtype"):
         raise ValueError(
             "Hot-deck imputation is random. Pass a key, such as key=jax.random.key(0)."
@@ -70,8 +78,10 @@ def require_observed(sample: Sample, labels: Labels) -> None:
                 )
 
 
-@with_shared_keywords(*UNSUPPORTED, "cluster", "num_clusters", "direction")
-def hot_deck(key: Array, y_true: Any, y_score: Any, **shared: Any) -> Array:
+@with_shared_keywords()
+def hot_deck(
+    key: Array, y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[RowKeywords]
+) -> Array:
     """Replaces each missing score with an observed one of the same class, drawn at random.
 
     It assumes that scores are missing completely at random. An ordinary analysis of the result

@@ -12,7 +12,6 @@ from jax.scipy.special import ndtri
 from jaxroc._arrays import (
     Array,
     Number,
-    Numbers,
     epsilon,
     is_traced,
     map_together,
@@ -28,6 +27,7 @@ from jaxroc._inference.display import Displayed, views
 from jaxroc._inference.distributions import normal_quantile
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import (
+    Alternative,
     Interval,
     TestResult,
     tail_area,
@@ -35,6 +35,7 @@ from jaxroc._inference.intervals import (
     test_statistic,
 )
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import Numbers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,7 +138,9 @@ class Likelihood(Displayed):
         fallback = self._wald.confidence_interval(level)
         return Interval(*(xp.where(out(solve), out(ends[..., i]), fallback[i])[()] for i in (0, 1)))
 
-    def test(self, null: Numbers | None = None, alternative: str = "two-sided") -> TestResult:
+    def test(
+        self, null: Numbers | None = None, alternative: Alternative = "two-sided"
+    ) -> TestResult:
         """The scaled -2 log likelihood ratio at `null` (by default chance), against chi-square(1).
 
         Outside the data's convex hull it is infinite, and the p-value is zero.

@@ -1,7 +1,7 @@
 """Smoothed empirical likelihood for a point of the ROC curve (An 2012)."""
 
 import dataclasses
-from typing import Any
+from typing import Unpack
 
 import jax
 import jax.numpy as jnp
@@ -18,7 +18,7 @@ from jaxroc._arrays import (
     run_jax,
 )
 from jaxroc._estimators.likelihood.missing import (
-    UNSUPPORTED,
+    MissingPolicy,
     impute,
     read_incomplete,
     require_key,
@@ -39,12 +39,14 @@ from jaxroc._inference.distributions import normal_quantile, t_quantile
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Entries, Scale
 from jaxroc._inference.status import Status
+from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
 from jaxroc._input.parameters import choose, numbers, require
+from jaxroc._input.prepare import Needs
 from jaxroc._input.sample import Sample
 from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._pipeline.call import labelled
 from jaxroc._pipeline.compute import WeightedMarkers, summarise
-from jaxroc._pipeline.keywords import with_shared_keywords
+from jaxroc._pipeline.keywords import UnweightedKeywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
 
 
@@ -139,16 +141,16 @@ def _sensitivity(
     return without_influence(with_status(wald, status_of(faults))), points
 
 
-@with_shared_keywords(*UNSUPPORTED)
+@with_shared_keywords()
 def el_sensitivity(
-    y_true: Any,
-    y_score: Any,
+    y_true: ColumnLike,
+    y_score: ColumnsLike,
     *,
-    fpr: Any,
-    bandwidth: Any = None,
-    missing: str = "raise",
+    fpr: Numbers,
+    bandwidth: Numbers | None = None,
+    missing: MissingPolicy = "raise",
     key: Array | None = None,
-    **shared: Any,
+    **shared: Unpack[UnweightedKeywords],
 ) -> Likelihood:
     """The sensitivity at a false positive rate, by smoothed empirical likelihood (An 2012).
 
@@ -173,7 +175,7 @@ def el_sensitivity(
         >>> bool(0 < low < fit.value < high < 1)
         True
     """
-    choose("missing", missing, "raise", "omit", "hot_deck")
+    choose("missing", missing, MissingPolicy)
     rate, points, text = rates("fpr", fpr)
     widths = None
     if bandwidth is not None:
@@ -192,7 +194,7 @@ def el_sensitivity(
             )
     key = key if missing == "hot_deck" else None
     summary = _Smoothed(rate.reshape(-1), widths)
-    needs = "ranks" if widths is None else "distances"
+    needs: Needs = "ranks" if widths is None else "distances"
     sample, labels = read_incomplete(
         y_true, y_score, missing, shared, parameters=(summary, key), needs=needs
     )

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 
-from jaxroc._arrays import divide, epsilon
+from jaxroc._arrays import Array, divide, epsilon
 
 _MOST_STEPS = 120
 

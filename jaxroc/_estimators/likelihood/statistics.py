@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import lax
 from jax.scipy.special import ndtri
 
-from jaxroc._arrays import divide, epsilon, sqrt
+from jaxroc._arrays import Array, divide, epsilon, sqrt
 from jaxroc._estimators.likelihood.solver import mean_statistic, multiplier, root
 from jaxroc._kernel.rows import Rows
 
