@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PIP = $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST = $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 BUILD = pyproject.toml setup.py jaxroc/_kernel/ranks.cc
 DEMO = $(BIN)/jaxroc auc examples/ears.csv --truth impaired --score test_a test_b --cluster infant
 
-.PHONY: demo test lint docs notebooks benchmarks sanitize check-install
+.PHONY: demo test monte-carlo lint docs notebooks benchmarks sanitize check-install
 
 demo: $(VENV)/.base
 	$(DEMO)
@@ -13,7 +14,10 @@ demo: $(VENV)/.base
 	$(DEMO) --weighting optimal
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal $(TESTS)
+	$(PYTEST) --ignore tests/monte_carlo $(TESTS)
+
+monte-carlo: $(VENV)/.test
+	XLA_FLAGS= $(PYTEST) tests/monte_carlo
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

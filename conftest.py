@@ -1,5 +1,6 @@
 """Fixtures for the tests and for the examples in docstrings."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -15,6 +16,20 @@ REFERENCE = Path(
     os.environ.get("JAXROC_REFERENCE_DATA", Path(__file__).parent.parent / "shared/data")
 )
 
+# Most tests spend their time tracing and compiling programs that run once, on a few rows. Setting
+# XLA_FLAGS, even to nothing, gives the optimising compiler that users have.
+QUICK = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
+if jax.__version__.startswith("0.10."):  # XLA stops at a flag that it does not know.
+    QUICK += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
+os.environ.setdefault("XLA_FLAGS", QUICK)
+jax.config.update("jax_include_full_tracebacks_in_locations", False)
+gc.set_threshold(200_000)
+
+_compiled = []
+jax.monitoring.register_event_duration_secs_listener(
+    lambda event, *_, **__: "backend_compile" in event and _compiled.append(event)
+)
+
 hypothesis.settings.register_profile(
     "quick", max_examples=40, deadline=None, derandomize=True, database=None
 )
@@ -27,17 +42,11 @@ def _names_in_docstrings(doctest_namespace):
 
 
 @pytest.fixture(autouse=True, scope="module")
-def _compilation(request):
-    # Most tests spend their time compiling programs that run once, on a few rows.
-    heavy = request.node.path.stem in (
-        "test_monte_carlo",
-        "test_simulate",
-        "test_kernel",
-        "test_docs",
-    )
-    jax.config.update("jax_disable_most_optimizations", not heavy)
+def _few_programs():
     yield
-    jax.clear_caches()  # Thousands of programs would exhaust the process's memory mappings.
+    if len(_compiled) > 500:  # Thousands of programs would exhaust the process's memory mappings.
+        _compiled.clear()
+        jax.clear_caches()
 
 
 @pytest.fixture

@@ -1,8 +1,13 @@
 """Small data sets and checks that several test files use."""
 
+import functools
+from pathlib import Path
+
+import jax
 import numpy as np
 from scipy import stats
 
+ROOT = Path(__file__).parent.parent
 Y = [1, 1, 1, 0, 0, 0]
 BASE = [2, 4, 6, 1, 3, 5]
 ALT = [3, 5, 6, 1, 2, 4]
@@ -38,3 +43,9 @@ def assert_rate(rate, low, high, replicates):
 
 def binormal_roc(auc):
     return lambda u: stats.norm.cdf(2**0.5 * stats.norm.ppf(auc) + stats.norm.ppf(u))
+
+
+@functools.cache
+def drawn(design):
+    """One data set, as NumPy arrays. One program compiles far faster than its steps one by one."""
+    return jax.device_get(jax.jit(design.sample)(jax.random.key(0)))

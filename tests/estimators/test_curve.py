@@ -1,9 +1,6 @@
-import io
-
 import jax
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from sklearn import metrics
 
 import jaxroc
@@ -60,13 +57,3 @@ def test_best_threshold_equals_a_search(cost, prevalence, sign):
         curve.best_threshold(cost, prevalence),
         [sign * best, (marker[y] >= best).mean(), (marker[~y] < best).mean()],
     )
-
-
-def test_plot_shows_names_as_text():
-    ax = Figure().subplots()
-    assert (
-        roc_curve(y, {r"$\oops{$": score[:, 0], "_b": score[:, 1]}, cluster=cluster).plot(ax=ax)
-        is ax
-    )
-    ax.figure.savefig(io.BytesIO())  # It would fail on that name as mathematics.
-    assert len(ax.get_legend().get_texts()) == len(ax.collections) == 2

@@ -2,13 +2,12 @@
 
 import re
 import shlex
-from pathlib import Path
 
 import pytest
 
 from jaxroc._cli import main
+from tests.cases import ROOT
 
-ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.S | re.M)
 PAGES = [
     page

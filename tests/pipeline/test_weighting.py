@@ -6,7 +6,7 @@ import jaxroc
 from jaxroc import Optimal, auc, optimal_weights, relative_efficiency, weighting_check
 from jaxroc._pipeline.optimal_shares import Blocks, optimal_shares
 from tests import plain
-from tests.cases import BASE, Y, close, clustered
+from tests.cases import BASE, Y, close, clustered, drawn
 
 
 def test_hearing_reference(reference):
@@ -82,7 +82,7 @@ def test_a_balanced_design_has_nothing_to_check():
 
 
 def test_the_warning_comes_when_scores_depend_on_the_clusters_make_up():
-    draw = jaxroc.simulate.Clustered(clusters=300, size=4, rho=0.7).sample(jax.random.key(0))
+    draw = drawn(jaxroc.simulate.Clustered(clusters=300, size=4, rho=0.7))
     y, cluster = np.asarray(draw.y_true), draw.cluster
     score = np.asarray(draw.y_score) + 0.4 * np.bincount(cluster, y)[cluster]
     with pytest.warns(jaxroc.WeightingWarning, match="change what is estimated") as caught:

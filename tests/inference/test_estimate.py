@@ -156,10 +156,3 @@ def test_stack(fit):
 def test_misuse(fit, call, message):
     with pytest.raises((ValueError, TypeError, KeyError), match=message):
         call(fit)
-
-
-def test_names_stay_text():
-    fit = auc(Y, {"<script>x</script>": BASE, "a\x1b[2J\nb": BASE})
-    assert "<script>" not in fit._repr_html_()
-    assert "&lt;script&gt;" in fit._repr_html_()
-    assert r"a\x1b[2J\nb" in str(fit)

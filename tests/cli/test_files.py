@@ -1,81 +1,28 @@
-import contextlib
 import io
-import json
 import re
-import subprocess
-import sys
 import zipfile
-from pathlib import Path
 
 import numpy as np
-import polars as pl
 import pytest
 import xlsxwriter
 
-import jaxroc
-from jaxroc._cli import main
 from jaxroc._cli.files import formats
 from tests import plain
-from tests.cases import close, clustered
-
-y, score, cluster = clustered(rows=40, clusters=12, markers=2)
-score = score.round(12)
-IDS = ["7", "007", "Zoë", "Noël", *"abcdefgh"]
-HEADER = ["id", "ill", "größe", "b", "note"]
-ROWS = [[IDS[c], int(t), *s, "fine"] for c, t, s in zip(cluster, y, score.tolist(), strict=True)]
-FLAGS = ["--truth", "ill", "--score", "größe", "b", "--cluster", "id"]
-
-
-def call(*arguments):
-    with (
-        contextlib.redirect_stdout(io.StringIO()) as out,
-        contextlib.redirect_stderr(io.StringIO()) as err,
-    ):
-        status = main(list(map(str, arguments)))
-    return status, out.getvalue(), err.getvalue()
-
-
-def result(*arguments):
-    status, out, err = call(*arguments, "--json")
-    assert status == 0, err
-    return json.loads(out, parse_constant=pytest.fail)
-
-
-def text(rows=ROWS, header=HEADER, separator=",", cell=str, end="\n"):
-    return "".join(separator.join(map(cell, row)) + end for row in [header, *rows])
-
-
-def edited(column, change, only=None):
-    return [
-        [change(x) if j == column and only in (None, i) else x for j, x in enumerate(row)]
-        for i, row in enumerate(ROWS)
-    ]
-
-
-def workbook(top=0, rows=ROWS, **other_sheets):
-    out = io.BytesIO()
-    with xlsxwriter.Workbook(out) as book:
-        for name, content in (other_sheets | {"Data": [HEADER, *rows]}).items():
-            sheet = book.add_worksheet(name)
-            for i, row in enumerate(content):
-                sheet.write_row(top + i, top, row)
-    return out.getvalue()
-
-
-def parquet():
-    out = io.BytesIO()
-    pl.DataFrame(ROWS, HEADER, orient="row").write_parquet(out)
-    return out.getvalue()
-
-
-@pytest.fixture
-def saved(tmp_path):
-    def save(content):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return save
+from tests.cases import close
+from tests.cli.tables import (
+    FLAGS,
+    HEADER,
+    ROWS,
+    call,
+    cluster,
+    edited,
+    parquet,
+    result,
+    score,
+    text,
+    workbook,
+    y,
+)
 
 
 def test_a_clean_file(saved):
@@ -251,120 +198,3 @@ def test_limits(saved, tmp_path):
         in call("auc", saved(out.getvalue()), *FLAGS)[2]
     )
     assert "Cannot read" in call("auc", tmp_path / "absent", *FLAGS)[2]
-
-
-def test_a_null_without_a_comparison_is_refused(saved):
-    status, _, err = call("auc", saved(text()), *FLAGS[:4], "--null", 0.7)
-    assert status == 2
-    assert "are for comparisons" in err
-
-
-def test_nan_is_null_in_json(saved):
-    (found,) = result("auc", saved("y,s\n1,2\n0,1\n0,3\n"), "--truth", "y", "--score", "s")[
-        "estimates"
-    ]
-    assert (found["value"], found["se"], found["status"]) == (0.5, None, "few_clusters")
-
-
-def test_groups_visits_partial_areas_and_a_plot(saved, tmp_path):
-    visit = np.arange(40) % 2
-    path = saved(text([[*row[:4], 9 + v] for row, v in zip(ROWS, visit, strict=True)]))
-    grouped = result(
-        "auc", path, *FLAGS, "--by", "note", "--fpr", 0, 0.5, "--plot", tmp_path / "roc.svg"
-    )
-    close(
-        [row["value"] for row in grouped["estimates"]],
-        jaxroc.partial_auc(y, score, cluster=cluster, by=visit, fpr=(0, 0.5)).value,
-    )
-    assert grouped["comparisons"][1]["name"] == "(note=10, größe) - (note=10, b)"
-    assert "<svg" in (tmp_path / "roc.svg").read_text()
-    weighted = result("auc", path, *FLAGS, "--visit", "note")["estimates"]
-    close(
-        [row["se"] for row in weighted],
-        jaxroc.auc(y, score, cluster=cluster, visit=visit, weighting=jaxroc.Optimal("visit")).se,
-    )
-
-
-def test_readers(reference_folder, tmp_path):
-    arguments = [
-        "readers",
-        reference_folder / "vandyke.csv",
-        "--truth",
-        "truth",
-        "--score",
-        "rating",
-        "--reader",
-        "reader",
-        "--modality",
-        "treatment",
-        "--case",
-        "case",
-    ]
-    found = result(*arguments, "--covariance", "jackknife", "--plot", tmp_path / "forest.png")
-    close(
-        [found["test"]["statistic"], found["comparisons"][0]["pvalue"]],
-        [4.45631869315726, 0.0516656858192944],
-    )
-    assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
-    margin = result(
-        *arguments,
-        "--covariance",
-        "jackknife",
-        "--reference",
-        1,
-        "--null",
-        0.0879594985665545,
-        "--alternative",
-        "less",
-    )
-    assert (margin["comparisons"][0]["name"], margin["alternative"]) == ("2 - 1", "less")
-    close(margin["comparisons"][0]["pvalue"], 0.025)
-    assert "Weights:" in call(*arguments, "--readers", "fixed", "--weights", "optimal")[1]
-    assert "--readers fixed" in call(*arguments, "--weights", "optimal")[2]
-
-
-@pytest.mark.slow
-def test_insulin_with_missing_values(reference_folder):
-    arguments = [
-        "sensitivity",
-        reference_folder / "pima2.csv",
-        "--truth",
-        "diabetes",
-        "--positive",
-        "pos",
-        "--score",
-        "insulin",
-        "--fpr",
-        0.2,
-    ]
-    ways = ["omit"], ["omit", "--method", "el"], ["hot_deck", "--method", "el", "--seed", 0]
-    wald, omitted, imputed = (result(*arguments, "--missing", *way)["estimates"][0] for way in ways)
-    assert wald["omitted"] == omitted["omitted"] == imputed["omitted"] == 374
-    assert all(row["low"] < wald["value"] < row["high"] for row in (wald, omitted, imputed))
-    assert "--seed" in call(*arguments, "--missing", "hot_deck", "--method", "el")[2]
-
-
-@pytest.mark.slow
-def test_size():
-    found = result("size", "--auc", 0.65, "--size", 2, "--rho", 0.5, "--replicates", 500)
-    assert 40 < found["clusters"] < 90
-    assert found["power"] >= 0.8
-    assert "must be in (0, 1)" in call("size", "--auc", 1.2)[2]
-
-
-@pytest.mark.slow
-def test_as_a_process_with_standard_input():
-    ears = (Path(__file__).parent.parent / "examples/ears.csv").read_bytes()
-    command = [sys.executable, "-X", "importtime", "-m", "jaxroc"]
-    for flag, expected in (("--help", b"sensitivity"), ("--version", jaxroc.__version__.encode())):
-        done = subprocess.run([*command, flag], capture_output=True, check=True)
-        assert expected in done.stdout
-        assert not re.search(rb"\| +(jax|numpy)\n", done.stderr)
-    arguments = [*command, "auc", "-", "--truth", "impaired", "--cluster", "infant", "--score"]
-    done = subprocess.run(
-        [*arguments, "test_a", "test_b"], input=ears, capture_output=True, check=True
-    )
-    assert b"test_a - test_b" in done.stdout
-    assert re.search(rb"\| +jax\n", done.stderr)
-    done = subprocess.run([*arguments, "test_c"], input=ears, capture_output=True)
-    assert (done.returncode, b"Traceback" in done.stderr) == (2, False)

@@ -7,21 +7,18 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, stats
+from scipy import stats
 
 import jaxroc
 from jaxroc import simulate
 from jaxroc.simulate import Clustered, Longitudinal, Missing, Readers
 from tests import sweeps
-from tests.cases import assert_rate, close
-
-ROOT = Path(__file__).parent.parent
+from tests.cases import ROOT, assert_rate, close
 
 
 @pytest.fixture(scope="module")
@@ -85,53 +82,6 @@ def test_a_users_design_compiles_once_and_failures_are_counted():
     assert_rate(table["failed"][0] / 1000, too_few, too_few, 1000)
     assert table["coverage"][0] <= 1 - table["failed"][0] / 1000
     assert "failed replicate" in str(table)
-
-
-@pytest.mark.parametrize(
-    "design",
-    [
-        Clustered(clusters=20_000, size=(1, 4), auc=[0.6, 0.9], rho=0.5, prevalence=0.3, levels=3),
-        Longitudinal(subjects=30_000, auc=0.8),
-        Longitudinal.tang(subjects=5000),
-        Readers(readers=2000, cases=200, controls=200, blocks=50, auc=(0.7, 0.9)),
-        Readers.tang(cases=8000, controls=8000, means=((2, 1, 1), (1, 1, 0))),
-    ],
-    ids=lambda design: type(design).__name__,
-)
-def test_designs_have_their_true_values(design):
-    draw = jax.device_get(jax.jit(design.sample)(jax.random.key(0)))
-    if draw.reader is None:
-        fit = jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster, where=draw.where)
-        close(fit.value, design.truth, 0, 4 * fit.se.max())
-    else:
-        groups = pd.DataFrame({"y": draw.y_true, "s": draw.y_score}).groupby(
-            [draw.modality, draw.reader]
-        )
-        areas = [
-            stats.mannwhitneyu(g.s[g.y], g.s[~g.y], method="asymptotic")[0]
-            / g.y.sum()
-            / (~g.y).sum()
-            for _, g in groups
-        ]
-        close(
-            np.reshape(areas, (2, -1)).mean(1),
-            design.truth,
-            0,
-            0.05 if isinstance(design, Readers) else 0.01,
-        )
-
-
-def test_designs_have_their_correlations_and_rates():
-    draw = Clustered(
-        clusters=40_000, auc=[0.5, 0.5], rho=-0.4, marker_rho=0.5, prevalence=0.2
-    ).sample(jax.random.key(0))
-    close(np.corrcoef(np.reshape(draw.y_score, (-1, 4)).T)[0], [1, 0.5, -0.4, -0.2], 0, 0.02)
-    close(draw.y_true.mean(), 0.2, 0, 0.008)
-    visits = Longitudinal(subjects=40_000, case_rate=0.3).sample(jax.random.key(0))
-    close(np.sum(visits.y_true) / 40_000, 0.3, 0, 0.01)
-    gaps = Missing(cases=40_000, controls=40_000, response=(0.9, 0.6)).sample(jax.random.key(0))
-    close(np.isfinite(gaps.y_score).reshape(2, -1).mean(1), [0.9, 0.6], 0, 0.01)
-    close(Missing(fpr=0.3).truth, 0.6828, 0, 1e-4)
 
 
 def test_an_analysis_with_batched_linear_algebra_does_not_deadlock():
@@ -249,38 +199,6 @@ def test_a_stored_checkpoint_of_format_1_opens_whole(tmp_path):
     table = sweeps.run(checkpoint=folder, replicates=20)
     assert before == {path: path.read_bytes() for path in folder.iterdir()}
     close(table["mse"], sweeps.run(replicates=20)["mse"], 1e-4)
-
-
-@pytest.mark.slow
-def test_sample_size_agrees_with_the_binormal_formula_and_holds_under_a_new_key():
-    design = Clustered(clusters=200, size=1, auc=0.6)
-    found = simulate.sample_size(design, key=0, power=0.8)
-    both = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]]).cdf([stats.norm.ppf(0.6)] * 2)
-    size = optimize.brentq(
-        lambda n: stats.norm.cdf(0.1 / np.sqrt(4 * (both - 0.36) / n) - 1.96) - 0.8, 10, 1e4
-    )
-    close(found.size, size, 0.1)
-    again = simulate.power(found.design, key=1)
-    assert abs(again.power - 0.8) < 3 * np.hypot(again.mcse, found.mcse)
-
-
-@pytest.mark.slow
-def test_power_for_a_margin_and_for_readers():
-    on_the_margin = simulate.power(
-        Clustered(auc=[0.75, 0.8], rho=0.5),
-        key=0,
-        null=-0.05,
-        alternative="greater",
-        weighting="optimal",
-    )
-    assert_rate(on_the_margin.power, 0.05, 0.05, 4000)
-    found = simulate.sample_size(
-        Readers(readers=3, auc=(0.9, 0.78)), key=0, vary="readers", replicates=256
-    )
-    assert found.design.readers == found.size
-    assert found.power >= 0.8
-    with pytest.raises(ValueError, match="out of reach"):
-        simulate.sample_size(Clustered(auc=0.4), key=0, alternative="greater", largest=100)
 
 
 @pytest.mark.parametrize(

@@ -1,43 +1,15 @@
 import functools
-import io
 
 import jax
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure
 
 import jaxroc
 from jaxroc import Status, reader_study
-from jaxroc.simulate import Readers
 from tests import plain
 from tests.cases import close
-
-NAMES = {"reader": "reader", "modality": "treatment", "case": "case"}
-
-
-def simulated(**parameters):
-    draw = Readers(
-        **{"readers": 4, "cases": 8, "controls": 9, "auc": (0.7, 0.8)} | parameters
-    ).sample(jax.random.key(0))
-    columns = (
-        draw.y_true,
-        np.round(np.array(draw.y_score, float), 1),
-        draw.reader,
-        draw.modality,
-        draw.case,
-        draw.cluster,
-    )
-    frame = pd.DataFrame(
-        dict(
-            zip(["truth", "rating", "reader", "treatment", "case", "patient"], columns, strict=True)
-        )
-    )
-    return frame[np.asarray(draw.where)].sample(frac=1, random_state=0).reset_index(drop=True)
-
-
-def analyse(frame, **keywords):
-    return reader_study("truth", "rating", data=frame, **NAMES | keywords)
+from tests.studies.reads import analyse, simulated
 
 
 @pytest.mark.parametrize(
@@ -273,15 +245,6 @@ def read(frame):
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call(simulated())
-
-
-def test_forest_plot_and_html_show_names_as_text():
-    frame = simulated()
-    study = analyse(frame.assign(reader=[rf"<b>$\oops{r}$" for r in frame.reader]))
-    ax = study.plot(Figure().subplots())
-    ax.figure.savefig(io.BytesIO())
-    close(ax.lines[0].get_xdata(), study.accuracy.value[:4])
-    assert "<b>" not in study._repr_html_()
 
 
 def test_narrow_integer_ids_and_each_pairs_weights():

@@ -12,8 +12,6 @@ from jaxroc.simulate import Clustered, Longitudinal, Missing, Readers, replicate
 from tests import plain
 from tests.cases import assert_rate, binormal_roc, close
 
-pytestmark = pytest.mark.slow
-
 
 def table(analysis, design, grid=None, replicates=2000, **options):
     found = sweep(analysis, design, grid, key=0, replicates=replicates, progress=False, **options)

@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jaxroc
+from jaxroc.simulate import Clustered, Longitudinal, Missing, Readers
+from tests.cases import close, drawn
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        Clustered(clusters=20_000, size=(1, 4), auc=[0.6, 0.9], rho=0.5, prevalence=0.3, levels=3),
+        Longitudinal(subjects=30_000, auc=0.8),
+        Longitudinal.tang(subjects=5000),
+        Readers(readers=2000, cases=200, controls=200, blocks=50, auc=(0.7, 0.9)),
+        Readers.tang(cases=8000, controls=8000, means=((2, 1, 1), (1, 1, 0))),
+    ],
+    ids=lambda design: type(design).__name__,
+)
+def test_designs_have_their_true_values(design):
+    draw = drawn(design)
+    if draw.reader is None:
+        fit = jaxroc.auc(draw.y_true, draw.y_score, cluster=draw.cluster, where=draw.where)
+        close(fit.value, design.truth, 0, 4 * fit.se.max())
+    else:
+        groups = pd.DataFrame({"y": draw.y_true, "s": draw.y_score}).groupby(
+            [draw.modality, draw.reader]
+        )
+        areas = [
+            stats.mannwhitneyu(g.s[g.y], g.s[~g.y], method="asymptotic")[0]
+            / g.y.sum()
+            / (~g.y).sum()
+            for _, g in groups
+        ]
+        close(
+            np.reshape(areas, (2, -1)).mean(1),
+            design.truth,
+            0,
+            0.05 if isinstance(design, Readers) else 0.01,
+        )
+
+
+def test_designs_have_their_correlations_and_rates():
+    draw = drawn(
+        Clustered(clusters=40_000, auc=[0.5, 0.5], rho=-0.4, marker_rho=0.5, prevalence=0.2)
+    )
+    close(np.corrcoef(np.reshape(draw.y_score, (-1, 4)).T)[0], [1, 0.5, -0.4, -0.2], 0, 0.02)
+    close(draw.y_true.mean(), 0.2, 0, 0.008)
+    visits = drawn(Longitudinal(subjects=40_000, case_rate=0.3))
+    close(np.sum(visits.y_true) / 40_000, 0.3, 0, 0.01)
+    gaps = drawn(Missing(cases=40_000, controls=40_000, response=(0.9, 0.6)))
+    close(np.isfinite(gaps.y_score).reshape(2, -1).mean(1), [0.9, 0.6], 0, 0.01)
+    close(Missing(fpr=0.3).truth, 0.6828, 0, 1e-4)
