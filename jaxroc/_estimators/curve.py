@@ -198,6 +198,8 @@ def _extract(ranked: Array, first: Array, stop: Array, sign: int, status: Array)
 def roc_curve(y_true: ColumnLike, y_score: ColumnsLike, **shared: Unpack[Keywords]) -> RocCurve:
     """The ROC curve under the weights that `auc` uses, whose arguments it takes.
 
+    `covariance=` applies to the curve's `auc`. Its bands have no jackknife.
+
     Examples:
         >>> curve = jaxroc.roc_curve([1, 1, 0, 0], [4, 2, 3, 1])
         >>> print(curve.fpr, curve.tpr, curve.best_threshold().threshold)

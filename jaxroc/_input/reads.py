@@ -30,7 +30,7 @@ class Reads(NamedTuple):
     is_case: Array
     score: Column
     keywords: dict[str, object]  # for an estimator
-    readings: int  # pairs of a reader and a modality that have reads
+    readings: list[Name]  # pairs of a reader and a modality that have reads
     layout: Layout
     status: Array
 
@@ -188,4 +188,4 @@ def read_study(
     )
     keywords["by"] = Column(group, None, None, "reader", names)
     keywords["cluster"] = Column(unit, None, None, "cluster", units)
-    return Reads(is_case, score, keywords, len(names), layout, check.status)
+    return Reads(is_case, score, keywords, names, layout, check.status)

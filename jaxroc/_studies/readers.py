@@ -29,7 +29,7 @@ from jaxroc._inference.pooling import PoolWeights
 from jaxroc._inference.random_readers import hillis
 from jaxroc._inference.status import Status
 from jaxroc._input.forms import ColumnLike, ColumnsLike, Numbers
-from jaxroc._input.labels import named
+from jaxroc._input.labels import Name, named
 from jaxroc._input.parameters import choose
 from jaxroc._input.reads import Layout, read_study
 from jaxroc._pipeline.keywords import ReaderKeywords, with_shared_keywords
@@ -292,7 +292,7 @@ def reader_study(
     # The default is not passed on, so that a user's estimator need not know the keyword.
     kind = {} if covariance == "delong" else {"covariance": covariance}
     accuracy = estimator(reads.is_case, reads.score, **reads.keywords, **kind)
-    if not isinstance(accuracy, Estimate) or len(accuracy) != reads.readings:
+    if not isinstance(accuracy, Estimate) or len(accuracy) != len(reads.readings):
         raise ValueError(
             "estimator must give an Estimate with one entry for each reader and modality. Pass on "
             "its keywords, and ask for one point of the curve at a time."
@@ -300,4 +300,10 @@ def reader_study(
     used = heading_of(accuracy).covariance
     if covariance == "jackknife" and used != covariance:
         raise ValueError("estimator ignored covariance='jackknife'. Pass on all of its keywords.")
-    return ReaderStudy(with_status(accuracy, reads.status), reads.layout, used)
+    # A user's estimator may rename its entries. They can still be selected by reader and modality.
+    names = tuple(
+        Name(own.text, (*own.keys, *reading.keys))
+        for own, reading in zip(heading_of(accuracy).names, reads.readings, strict=True)
+    )
+    accuracy = with_status(relabelled(accuracy, names=names), reads.status)
+    return ReaderStudy(accuracy, reads.layout, used)

@@ -254,3 +254,14 @@ def test_float32_at_ten_million_rows(clusters):
     assert single.value.dtype == np.float32
     close(single.value, exact.value, 0, 1e-5)
     close(single.se, exact.se, 1e-3)
+
+
+@pytest.mark.parametrize("with_ids", [True, False])
+def test_the_jackknife_equals_refits(with_ids):
+    y, score, cluster = clustered(ties=True)
+    ids = cluster if with_ids else np.arange(len(y))
+    refits = [plain.placements(y[ids != i], score[ids != i])[0] for i in np.unique(ids)]
+    fit = auc(y, score, cluster=cluster if with_ids else None, covariance="jackknife")
+    close(fit.var, (len(refits) - 1) * np.var(refits))
+    with pytest.raises(ValueError, match="'delong', 'jackknife'"):
+        auc(y, score, covariance="bootstrap")

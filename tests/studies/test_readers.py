@@ -252,3 +252,28 @@ def test_narrow_integer_ids_and_each_pairs_weights():
     study = analyse(frame.astype({"reader": "int8", "treatment": "int8", "case": "int8"}))
     close(study.test(), analyse(frame).test())
     assert study.difference("fixed")[1].weights.shape == (45,)
+
+
+@pytest.mark.parametrize("covariance", ["delong", "jackknife"])
+def test_a_users_estimator_may_rename_its_entries(covariance):
+    def gini(y, score, **keywords):
+        return jaxroc.auc(y, score, **keywords).map(lambda area: 2 * area - 1)
+
+    usual = analyse(simulated(), covariance=covariance)
+    study = analyse(simulated(), covariance=covariance, estimator=gini)
+    close(study.accuracy.cov, 4 * usual.accuracy.cov)
+    close(study.accuracy["modality=1"].value, 2 * usual.accuracy.value[4:] - 1)
+    assert f"{study.accuracy.value[7]:.4f} ({study.accuracy.se[7]:.4f})" in str(study)
+    assert study.covariance == covariance
+
+
+def test_an_estimator_need_not_know_covariance_but_may_not_drop_it():
+    def fixed_keywords(y, score, by, cluster):
+        return jaxroc.auc(y, score, by=by, cluster=cluster)
+
+    def forgetful(y, score, by, cluster, **_):
+        return fixed_keywords(y, score, by, cluster)
+
+    close(analyse(simulated(), estimator=fixed_keywords).test(), analyse(simulated()).test())
+    with pytest.raises(ValueError, match="ignored covariance"):
+        analyse(simulated(), estimator=forgetful, covariance="jackknife")
