@@ -229,3 +229,29 @@ def test_el_auc_equals_refitted_pseudo_values():
 def test_refusals(changes, message):
     with pytest.raises((ValueError, TypeError), match=message):
         el_sensitivity(**{"y_true": Y, "y_score": BASE, "fpr": 0.5} | changes)
+
+
+@pytest.mark.parametrize("rate", [0.1, 0.15, 0.2, 0.3])
+@pytest.mark.parametrize("constant", ["controls", "cases"])
+def test_a_class_with_one_score_fixes_the_threshold(constant, rate):
+    values = (
+        np.where(y, np.maximum(score, 0), 0)
+        if constant == "controls"
+        else np.where(y, 1, np.minimum(score, 1))
+    )
+    fit = el_sensitivity(y, values, fpr=rate, bandwidth=0.3)
+    low = fit.confidence_interval().low
+    if constant == "controls":
+        deviations = stats.norm.cdf(values[y] / 0.3 + stats.norm.ppf(rate)) - low
+    else:
+        deviations = stats.norm.cdf((values[~y] - 1) / 0.3 + stats.norm.ppf(low)) - rate
+    close(plain.mean_statistic(deviations), stats.chi2.isf(0.05, 1), 1e-6)
+
+
+def test_the_least_of_two_minima_is_found_beside_a_detection_limit():
+    rng = np.random.default_rng(0)
+    for _ in range(25):
+        values = np.maximum(rng.normal(size=120) + 2 * y, 1.28)
+        low = el_sensitivity(y, values, fpr=0.1, bandwidth=0.1).confidence_interval().low
+        statistic = plain.el_statistic(values[y], values[~y], 0.1, low, (0.1, 0.1), grid=100)
+        close(statistic, stats.chi2.isf(0.05, 1), 1e-4)

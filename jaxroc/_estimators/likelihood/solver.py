@@ -58,16 +58,17 @@ def _search(
 
 
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _solution(function: Callable[[T, Array], Array], given: T, x: Array) -> Array:
+def solution(function: Callable[[T, Array], Array], given: T, x: Array) -> Array:
+    """A known root, with the derivatives that `function(given, x) = 0` gives it."""
     return x
 
 
-@_solution.defjvp
+@solution.defjvp
 @lenient
 def _solution_jvp(
     function: Callable[[T, Array], Array], primals: tuple[T, Array], tangents: tuple[T, Array]
 ) -> tuple[Array, Array]:
-    given, x = primals[0], _solution(function, *primals)
+    given, x = primals[0], solution(function, *primals)
     slope = jax.jvp(partial(function, given), (x,), (jnp.ones_like(x),))[1]
     change = jax.jvp(lambda given: function(given, x), (given,), tangents[:1])[1]
     return x, loops.alike(-change * divide(1, jnp.where(slope < jnp.inf, slope, 0)), x)
@@ -93,7 +94,7 @@ def root(
     """
     fixed, ends, at_low = lax.stop_gradient((given, jnp.broadcast_arrays(low, high, start), at_low))
     low, high, start = ends
-    return _solution(function, given, _search(partial(function, fixed), low, high, start, at_low))
+    return solution(function, given, _search(partial(function, fixed), low, high, start, at_low))
 
 
 def deviance(deviations: Array, multiplier: Array) -> Array:

@@ -14,10 +14,11 @@ from jax import lax
 from jax.scipy.special import ndtri
 
 from jaxroc._arrays import Array, divide, epsilon, matmul, sqrt
-from jaxroc._estimators.likelihood.solver import mean_statistic, multiplier, root
+from jaxroc._estimators.likelihood.solver import mean_statistic, multiplier, root, solution
 from jaxroc._kernel.rows import Rows
 from jaxroc._transforms import loops
 
+_UNEVEN = 3.0
 _ROOT_TWO_PI = (2 * np.pi) ** 0.5
 
 
@@ -36,6 +37,16 @@ class MeanProblem(NamedTuple):
 
     def nearer(self, probit: Array, root_statistic: Array) -> Array:
         return probit
+
+
+class _Profile(NamedTuple):
+    turn: Array
+    threshold: Array  # the best so far
+    least: Array
+
+
+def _slope(given: tuple["PointProblem", Array], threshold: Array) -> Array:
+    return given[0].slope(given[1], threshold)
 
 
 class PointProblem(NamedTuple):
@@ -89,12 +100,12 @@ class PointProblem(NamedTuple):
 
         return root(lack, (self, normal_cdf(probit)), low, high, start)
 
-    def _deviations(self, shares: Array, threshold: Array) -> Array:
+    def deviations(self, shares: Array, threshold: Array) -> Array:
         return jnp.where(self.member, self.above(threshold) - shares[:, None], 0)
 
     def slope(self, shares: Array, threshold: Array) -> Array:
         """At the multipliers' optimum, only the threshold's direct effect counts."""
-        deviations = partial(self._deviations, shares)
+        deviations = partial(self.deviations, shares)
         values, change = jax.jvp(deviations, (threshold,), (jnp.ones_like(threshold),))
         found, exists = multiplier(values)
         total = (found[:, None] * change / (1 + found[:, None] * values)).sum()
@@ -107,16 +118,38 @@ class PointProblem(NamedTuple):
         # The minimum lies between the thresholds that meet each constraint with equal weights.
         fixed, target = lax.stop_gradient((self, probit))
         ends = jnp.stack([fixed.cutoff, fixed.quantile(1, target)])
-        lowest, highest = fixed.hull(jnp.stack([ndtri(fixed.fpr), target]))
+        hull = self.hull(jnp.stack([ndtri(self.fpr), probit]))
+        lowest, highest = lax.stop_gradient(hull)
         margin = epsilon(ends) ** 0.5
         low = jnp.maximum(ends.min() - margin, lowest.max())
         high = jnp.maximum(jnp.minimum(ends.max() + margin, highest.min()), low)
-        start = (fixed.variance_shares(ends.mean(), shares)[::-1] * ends).sum()
-        threshold = root(
-            lambda given, t: given[0].slope(given[1], t), (self, shares), low, high, start
-        )
+        single = lowest == highest
+
+        def deviations(problem: PointProblem, shares: Array, threshold: Array) -> Array:
+            return jnp.where(single[:, None], 0, problem.deviations(shares, threshold))
+
+        def search(state: _Profile) -> _Profile:
+            found = root(_slope, (fixed, aims), low, high, starts[state.turn])
+            value = mean_statistic(deviations(fixed, aims, found))
+            better = ~(value >= state.least)
+            found, value = jnp.where(better, found, state.threshold), jnp.fmin(value, state.least)
+            return _Profile(state.turn + 1, found, value)
+
+        # Where a class's density is uneven, as beside many ties, each end can have a minimum.
+        aims = lax.stop_gradient(shares)
+        heights = jax.vmap(fixed.densities)(jnp.append(ends, ends.mean()))
+        uneven = (heights.max(0) > _UNEVEN * heights.min(0)).any()
+        usual = (fixed.variance_shares(ends.mean(), aims)[::-1] * ends).sum()
+        starts = jnp.where(uneven, low + (high - low) * np.array([0.05, 0.95], low.dtype), usual)
+        first = _Profile(jnp.array(0), low, jnp.nan * low)
+        found = loops.while_loop(
+            lambda state: state.turn <= uneven.astype(int), search, first
+        ).threshold
+        # A class with one score meets its constraint at one threshold, with any probabilities.
+        threshold = solution(_slope, (self, shares), found)
+        threshold = jnp.where(single.any(), jnp.where(single[0], hull[0][0], hull[0][1]), threshold)
         scale = (self.variance_shares(threshold, shares) * self.inflation).sum()
-        return mean_statistic(self._deviations(shares, threshold)) / scale
+        return mean_statistic(deviations(self, shares, threshold)) / scale
 
     def nearer(self, probit: Array, root_statistic: Array) -> Array:
         """A better guess at where the statistic's root is that. It may be NaN.
