@@ -67,7 +67,10 @@ def keep_programs() -> None:
     if given == "off" or "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     try:
-        folder = Path(given or platformdirs.user_cache_dir("jaxroc")) / f"programs-{_processor()}"
+        folder = (
+            Path(given or platformdirs.user_cache_dir("jaxroc")).expanduser()
+            / f"programs-{_processor()}"
+        )
         _open(folder)
     except (OSError, RuntimeError):  # The second, where there is no home folder.
         return
