@@ -10,7 +10,7 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, matmul
+from jaxroc._arrays import STATIC, Array, matmul, settled
 from jaxroc._inference.matrices import gram
 from jaxroc._kernel.xla import cell_totals
 
@@ -22,7 +22,8 @@ class Table:
 
     def total(self, values: Array) -> Array:
         """Each entry's sum over clusters."""
-        return values.sum(-1, dtype=values.dtype)
+        sums = values.sum(-1, dtype=values.dtype)
+        return settled(sums) if sums.dtype.kind == "f" else sums
 
     def largest(self, values: Array) -> Array:
         return values.max(-1)

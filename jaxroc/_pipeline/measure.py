@@ -13,6 +13,7 @@ from jaxroc._arrays import (
     map_together,
     merge_axes,
     namespace,
+    settled,
 )
 from jaxroc._inference.basis import status_of
 from jaxroc._inference.build import (
@@ -134,7 +135,7 @@ def measure(
                 influence = _through_censoring(influence, weighted.followed, marker, rows, centred)
             if kind == "jackknife":
                 influence = jackknife_influence(point.left_out(rows, weight), influence)
-            share = tally.mean[:, point.classes().measured]
+            share = settled(tally.mean[:, point.classes().measured])
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
             valid = jnp.full(share.shape, point.valid())
             reach = jnp.where(valid, point.share_in_range(), 1).astype(share.dtype)
