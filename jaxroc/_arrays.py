@@ -144,22 +144,3 @@ def merge_axes(tree: T) -> T:
 
 def correlation(cov: Array) -> Array:
     return divide(cov, outer(sqrt(diagonal(cov))))
-
-
-@jax.custom_jvp
-def _settled(sums: jax.Array) -> jax.Array:
-    return sums
-
-
-@_settled.defjvp
-def _settled_jvp(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Array, Array]:
-    return _settled(*primals), tangents[0] / jnp.where(jnp.isnan(primals[0]), 2.0, 1.0)
-
-
-def settled(sums: Array) -> Array:
-    """The same sums over rows, with a gradient that is found once.
-
-    XLA would repeat, for each row, all the cheap algebra that leads from the result back to them.
-    It stops at a division, so the derivative has one, by a one that it cannot foresee.
-    """
-    return _settled(sums) if isinstance(sums, jax.core.Tracer) else sums

@@ -143,7 +143,7 @@ class Influence:
         if self.shares is None:
             return namespace(self.terms).zeros_like(self._rows())
         rows = 1 if self.single else self.rows.astype(self.terms.dtype)
-        return divide(self._total(divide(self.terms, self.shares) * rows), self._rows())
+        return divide(self._total(divide(self.terms * rows, self.shares)), self._rows())
 
     def powers(self, variance: Array) -> Array:
         """The sums of the cubes and fourth powers of the terms over their standard error."""

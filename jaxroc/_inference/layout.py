@@ -10,9 +10,10 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, matmul, settled
+from jaxroc._arrays import STATIC, Array, matmul
 from jaxroc._inference.matrices import gram
 from jaxroc._kernel.xla import cell_totals
+from jaxroc._transforms.fusion import gradient_once
 
 
 @jax.tree_util.register_dataclass
@@ -22,8 +23,7 @@ class Table:
 
     def total(self, values: Array) -> Array:
         """Each entry's sum over clusters."""
-        sums = values.sum(-1, dtype=values.dtype)
-        return settled(sums) if sums.dtype.kind == "f" else sums
+        return gradient_once(values.sum(-1, dtype=values.dtype))
 
     def largest(self, values: Array) -> Array:
         return values.max(-1)

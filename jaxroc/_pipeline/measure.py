@@ -13,7 +13,6 @@ from jaxroc._arrays import (
     map_together,
     merge_axes,
     namespace,
-    settled,
 )
 from jaxroc._inference.basis import status_of
 from jaxroc._inference.build import (
@@ -34,6 +33,7 @@ from jaxroc._pipeline.censoring import FEW_AT_RISK
 from jaxroc._pipeline.jackknife import jackknife_influence
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weigh import Followed, WeightedMarkers, over_markers
+from jaxroc._transforms.fusion import gradient_once
 
 
 def influence_from(tally: Tally, rows: Rows, weighted: bool) -> Influence:
@@ -135,7 +135,7 @@ def measure(
                 influence = _through_censoring(influence, weighted.followed, marker, rows, centred)
             if kind == "jackknife":
                 influence = jackknife_influence(point.left_out(rows, weight), influence)
-            share = settled(tally.mean[:, point.classes().measured])
+            share = gradient_once(tally.mean[:, point.classes().measured])
             scale = Scale(*(jnp.full_like(share, part) for part in point.scale()))
             valid = jnp.full(share.shape, point.valid())
             reach = jnp.where(valid, point.share_in_range(), 1).astype(share.dtype)

@@ -12,6 +12,7 @@ from jax.scipy.special import ndtr, ndtri
 from jaxroc._arrays import Array
 from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import choose, count, numbers, require
+from jaxroc._transforms.fusion import once
 from jaxroc.simulate._design import (
     BuiltIn,
     Draw,
@@ -101,7 +102,7 @@ class Clustered(BuiltIn):
         """One data set. Rows beyond a cluster's size are masked by `where`."""
         distance, largest = shift(self.auc).reshape(-1, 1, 1), int(np.max(self.size))
         noise = normal(key, (1 + len(distance), largest, self.clusters))  # The long axis last.
-        is_case = exchangeable(noise[0], self.status_rho, -2) < probit(self.prevalence)
+        is_case = once(exchangeable(noise[0], self.status_rho, -2)) < probit(self.prevalence)
         score = exchangeable(noise[1:], self.rho, -2)
         score = (
             exchangeable(score, self.marker_rho, 0) if len(score) > 1 else score
@@ -110,7 +111,7 @@ class Clustered(BuiltIn):
             score = jnp.add(
                 1.0, sum(score > cut[:, None, None] for cut in self._cuts(self.levels).T)
             )
-        is_case, score = is_case.T, jax.lax.optimization_barrier(score).swapaxes(1, 2)
+        is_case, score = is_case.T, once(score).swapaxes(1, 2)
         cluster, position = np.indices(is_case.shape).reshape(2, -1)
         where = np.ones(cluster.size, bool)
         if isinstance(self.size, tuple):

@@ -13,6 +13,7 @@ from jax.scipy.special import ndtri
 from jaxroc._arrays import Array, is_traced
 from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import count, numbers, require
+from jaxroc._transforms.fusion import once
 from jaxroc._transforms.modes import make_members_lenient
 
 Data = TypeVar("Data", covariant=True)
@@ -101,7 +102,7 @@ class BuiltIn:
 
 def normal(key: jax.Array, shape: tuple[int, ...]) -> Array:
     """Drawn flat: with several axes, XLA takes seconds longer to compile the same values."""
-    return jax.lax.optimization_barrier(jax.random.normal(key, (math.prod(shape),))).reshape(shape)
+    return once(jax.random.normal(key, (math.prod(shape),))).reshape(shape)
 
 
 _traced_once = jax.jit(ndtri)
@@ -110,7 +111,7 @@ _traced_once = jax.jit(ndtri)
 def probit(share: Numbers) -> Array:
     """`ndtri`, which would otherwise take most of the time to trace a design."""
     share = jnp.asarray(share, float)
-    return _traced_once(share) if is_traced(share) else ndtri(share)
+    return once(_traced_once(share)) if is_traced(share) else ndtri(share)
 
 
 def shift(auc: Numbers) -> Array:
