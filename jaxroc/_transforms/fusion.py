@@ -20,7 +20,7 @@ def once(values: Array) -> Array:
 
 
 @jax.custom_jvp
-def _gradient_once(sums: jax.Array) -> jax.Array:
+def _gradient_once(sums: jax.Array) -> Array:
     return sums
 
 
