@@ -173,10 +173,12 @@ def time_dependent_auc(
     """
     times = horizons(horizon)
     options = times, cause, controls, per_horizon
+
+    def area(given: Arguments, title: str) -> Estimate:
+        return fit_summary(Auc(), title, given)
+
     fit, arguments = _at_horizons(
-        lambda given, title: fit_summary(Auc(), title, given),
-        lambda fit: fit,
-        *(time, y_score, event, *options, "ranks", shared),
+        area, lambda fit: fit, time, y_score, event, *options, "ranks", shared
     )
     series = tuple(name.text for name in arguments.labels._replace(horizons=()).names())
     return as_subclass(fit, AucOverTime, horizons=times.ravel(), _series=series)
