@@ -25,6 +25,7 @@ class Caution(IntEnum):
     FEW_CONTROLS_IN_RANGE = 8
     FEW_CASES_IN_RANGE = 9
     FEW_AT_RISK = 10
+    FEW_CASES_ON_ONE_SIDE = 11
 
 
 _CAUSES = {
@@ -55,6 +56,10 @@ _CAUSES = {
     ),
     Caution.FEW_AT_RISK: (
         "the number of rows still at risk is only {:.0f}; choose an earlier horizon"
+    ),
+    Caution.FEW_CASES_ON_ONE_SIDE: (
+        "the number of cases on one side of the threshold is only {:.2g}, and smoothing pulls the "
+        "estimate away from that end; use sensitivity_at, or the command without --method el"
     ),
 }
 

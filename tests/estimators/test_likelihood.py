@@ -255,3 +255,14 @@ def test_the_least_of_two_minima_is_found_beside_a_detection_limit():
         low = el_sensitivity(y, values, fpr=0.1, bandwidth=0.1).confidence_interval().low
         statistic = plain.el_statistic(values[y], values[~y], 0.1, low, (0.1, 0.1), grid=100)
         close(statistic, stats.chi2.isf(0.05, 1), 1e-4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sensitivity_near_an_end_is_cautioned(sign):
+    """Smoothing pulls it inwards there, so that the interval often stops short of the truth."""
+    rate = 0.5 - 0.35 * sign
+    with pytest.warns(jaxroc.SmallSampleWarning, match="one side of the threshold"):
+        fit = el_sensitivity(y, sign * (score + 1.7 * y), fpr=rate)
+    assert fit.status == Status.OK
+    assert fit.small_sample
+    assert not el_sensitivity(y, sign * score, fpr=rate).small_sample

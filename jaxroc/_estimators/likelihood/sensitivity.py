@@ -31,10 +31,12 @@ from jaxroc._inference.basis import status_of
 from jaxroc._inference.build import (
     cautioned,
     entries_of,
+    with_caution,
     with_score_interval,
     with_status,
     without_influence,
 )
+from jaxroc._inference.cautions import Caution
 from jaxroc._inference.distributions import normal_quantile, t_quantile
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Entries, Scale
@@ -50,6 +52,8 @@ from jaxroc._pipeline.measure import Measured, estimated, measure
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weigh import WeightedMarkers
 from jaxroc._transforms.programs import Staged
+
+_FEW_CASES = 5
 
 
 @jax.tree_util.register_dataclass
@@ -156,6 +160,8 @@ def _scaled(
     regular = minority > (0.1 if summary.bandwidth is None else 1e-4)
     regular &= entries.status != Status.ZERO_VARIANCE
     wald = with_score_interval(wald, ~regular, xp.minimum(seen[:, 1], points.fpr * seen[:, 0]))
+    thin = regular & (minority < _FEW_CASES) & (entries.cautions == 0)
+    wald = with_caution(wald, thin, Caution.FEW_CASES_ON_ONE_SIDE, minority)
     controls = sizes[:, 0] if filled is None else seen[:, 0]
     faults = {
         Status.ZERO_VARIANCE: minority <= 1e-4,
