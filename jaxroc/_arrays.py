@@ -109,9 +109,6 @@ def rounding(share: Array) -> float:
     return max(4 * epsilon(share), 1e-10)
 
 
-STATIC = {"static": True}  # Marks a dataclass field as part of a pytree's structure, not a leaf.
-
-
 def map_together(function: Callable[..., T], *arguments: object) -> T:
     """`vmap`, without the copies that XLA makes for an axis of length one."""
     if len(jax.tree.leaves(arguments)[0]) > 1:

@@ -41,6 +41,7 @@ from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weigh import WeightedMarkers, over_markers, weigh
 from jaxroc._pipeline.weighting import Optimal, Weighting
 from jaxroc._transforms.programs import program
+from jaxroc._transforms.trees import pytree
 
 # Each measure's range, and its value for a useless test.
 _MEASURES = {
@@ -55,7 +56,7 @@ _MEASURES = {
 }
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Accuracy(Estimate):
     """What `accuracy_at` returns: an `Estimate` with its table.
@@ -69,7 +70,7 @@ class Accuracy(Estimate):
     counts: Array = dataclasses.field(kw_only=True)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _Predictive(AtThreshold):
     """The share of the positive results that are right; with `swapped`, of the negative ones."""

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, anywhere
+from jaxroc._arrays import Array, anywhere
 from jaxroc._inference.influence import Classes
 from jaxroc._kernel.rows import Placements, Rows, UntiedRows
 from jaxroc._pipeline.summary import Summary
 from jaxroc._transforms import loops
+from jaxroc._transforms.trees import STATIC
 
 
 class SpanMean(NamedTuple):

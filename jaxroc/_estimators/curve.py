@@ -9,7 +9,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import (
-    STATIC,
     Array,
     Number,
     is_traced,
@@ -43,6 +42,7 @@ from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.resampling import resample
 from jaxroc._pipeline.summary import Auc
 from jaxroc._pipeline.weighting import Optimal, Weighting
+from jaxroc._transforms.trees import STATIC, pytree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -50,7 +50,7 @@ if TYPE_CHECKING:
 CurveKind: TypeAlias = Literal["roc", "precision"]
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class RocCurve(Displayed):
     """What `roc_curve` returns: a curve for each group and marker. `curve["abr"]` selects one.

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -16,6 +15,7 @@ from jaxroc._inference.resampled import Bootstrap
 from jaxroc._input.parameters import numbers, require
 from jaxroc._input.sample import Sample
 from jaxroc._pipeline.weighting import Weighting
+from jaxroc._transforms.trees import pytree
 
 
 class Threshold(NamedTuple):
@@ -96,7 +96,7 @@ def choices(
     return chosen
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ChosenThreshold(Displayed):
     """What `RocCurve.bootstrap_threshold` returns. Numbers are shaped as `best_threshold`'s are.

@@ -3,10 +3,9 @@
 import dataclasses
 from typing import Literal, TypeAlias, Unpack
 
-import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, Number, divide, is_traced, rounding
+from jaxroc._arrays import Array, Number, divide, is_traced, rounding
 from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
@@ -15,6 +14,7 @@ from jaxroc._input.parameters import choose, numbers, require
 from jaxroc._pipeline.call import estimate_summary
 from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
+from jaxroc._transforms.trees import STATIC, pytree
 
 AreaScale: TypeAlias = Literal["raw", "mean", "mcclish"]
 
@@ -29,7 +29,7 @@ def _area_scale(low: Array, high: Array, scale: AreaScale) -> Scale:
     return Scale.of(0.0, span, span * chance)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _Partial(WeightedArea):
     low: Array

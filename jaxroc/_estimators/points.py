@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax.scipy.special import ndtr, ndtri
 
-from jaxroc._arrays import STATIC, Array, divide, is_traced, rounding
+from jaxroc._arrays import Array, divide, is_traced, rounding
 from jaxroc._estimators.thresholds import Cutoffs, describe_points, thresholds
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.influence import Classes
@@ -19,6 +19,7 @@ from jaxroc._kernel.xla import ordered_key
 from jaxroc._pipeline.call import fit_summary, read_arguments
 from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
+from jaxroc._transforms.trees import STATIC, pytree
 
 
 def _share_before(rate: Array, start: Array, end: Array) -> Array:
@@ -27,7 +28,7 @@ def _share_before(rate: Array, start: Array, end: Array) -> Array:
     return jnp.clip(divide(rate - start, end - start, reached), 0, 1)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class AtRate(Summary):
     """ROC(rate). With `swapped` the classes change places, and the rate is of false negatives."""
@@ -78,7 +79,7 @@ class AtRate(Summary):
         )
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class AtThreshold(Summary):
     """The share of one class that a threshold calls rightly."""

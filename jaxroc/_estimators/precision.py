@@ -3,7 +3,6 @@
 import dataclasses
 from typing import Unpack
 
-import jax
 import jax.numpy as jnp
 
 from jaxroc._arrays import Array, divide
@@ -19,9 +18,10 @@ from jaxroc._pipeline.call import fit_summary, read_arguments
 from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weighting import Optimal
+from jaxroc._transforms.trees import pytree
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class AveragePrecision(Summary):
     """It takes scores in reverse, so that the few rows above a case are summed, not subtracted."""

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxroc._arrays import STATIC, Array, Number, namespace
+from jaxroc._arrays import Array, Number, namespace
 from jaxroc._estimators.partial_auc import AreaScale, partial_area
 from jaxroc._inference.covariance import CovarianceKind
 from jaxroc._inference.estimate import Estimate
@@ -22,6 +22,7 @@ from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc, Summary
 from jaxroc._transforms import loops
 from jaxroc._transforms.platforms import by_platform
+from jaxroc._transforms.trees import STATIC, pytree
 
 Kernel: TypeAlias = Literal["laplace", "logistic", "normal"]
 
@@ -109,7 +110,7 @@ class _SmoothRows(UntiedRows):
         return _all_pairs(rows, score, weight, self.bandwidth, self.kernel)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Smooth(Summary):
     area: Summary

@@ -7,10 +7,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack, cast
 
-import jax
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, T, is_traced, namespace
+from jaxroc._arrays import Array, T, is_traced, namespace
 from jaxroc._estimators.curve import RocCurve, curve_of
 from jaxroc._estimators.thresholds import describe_points
 from jaxroc._inference.build import as_subclass, entries_of
@@ -32,6 +31,7 @@ from jaxroc._input.sample import FollowUp
 from jaxroc._pipeline.call import Arguments, fit_summary, read_arguments, refuse_optimal
 from jaxroc._pipeline.keywords import SurvivalKeywords, with_shared_keywords
 from jaxroc._pipeline.summary import Auc
+from jaxroc._transforms.trees import STATIC, pytree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -40,7 +40,7 @@ Controls: TypeAlias = Literal["all", "event_free"]
 _COMPETING = "Say which event makes a case, with cause=; the others compete with it."
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class AucOverTime(Estimate):
     """What `time_dependent_auc` returns: an `Estimate` in which horizons vary fastest.

@@ -10,7 +10,7 @@ import numpy as np
 from jax.extend.core import jaxpr_as_fun
 from jax.typing import DTypeLike
 
-from jaxroc._arrays import STATIC, Array, JaxFunction, divide, epsilon, is_traced, run_jax
+from jaxroc._arrays import Array, JaxFunction, divide, epsilon, is_traced, run_jax
 from jaxroc._estimators.area import SpanMean, WeightedArea
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.moments import Scale
@@ -18,6 +18,7 @@ from jaxroc._input.forms import ColumnLike, ColumnsLike
 from jaxroc._pipeline.call import estimate_summary
 from jaxroc._pipeline.keywords import Keywords, with_shared_keywords
 from jaxroc._transforms.functions import Known, fingerprint, traced, written_in_jax
+from jaxroc._transforms.trees import STATIC, pytree
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 
@@ -27,7 +28,7 @@ def _heights(cdf: Known[JaxFunction], u: Array) -> Array:
     return jnp.vectorize(lambda x: at(x)[0].reshape(()))(u).astype(u.dtype)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _ByDistribution(WeightedArea):
     cdf: Known[JaxFunction] = dataclasses.field(metadata=STATIC)

@@ -9,7 +9,6 @@ import jax
 import numpy as np
 
 from jaxroc._arrays import (
-    STATIC,
     Array,
     JaxFunction,
     Number,
@@ -48,6 +47,7 @@ from jaxroc._input import limits
 from jaxroc._input.forms import Numbers
 from jaxroc._input.labels import Clusters, Name, describe_contrast, find_entries, named
 from jaxroc._input.parameters import choose
+from jaxroc._transforms.trees import STATIC, pytree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -63,7 +63,7 @@ class Heading(NamedTuple):
     covariance: CovarianceKind = "delong"
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Estimate(Displayed):
     """One or more estimates with their joint covariance. An immutable pytree.

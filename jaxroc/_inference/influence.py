@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, divide, namespace, outer, sqrt
+from jaxroc._arrays import Array, divide, namespace, outer, sqrt
 from jaxroc._inference.layout import Packed, Table
 from jaxroc._inference.leverage import Sizes
 from jaxroc._inference.matrices import Implicit, Matrix, added, scaled
 from jaxroc._input import limits
+from jaxroc._transforms.trees import STATIC, pytree
 
 
 class Classes(NamedTuple):
@@ -21,7 +22,7 @@ class Classes(NamedTuple):
     reference: int  # on whose axis a range of rates lies
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Influence:
     """For each entry, a control part and a case part of each cluster's influence."""

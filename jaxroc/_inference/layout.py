@@ -10,13 +10,14 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, matmul
+from jaxroc._arrays import Array, matmul
 from jaxroc._inference.matrices import gram
 from jaxroc._kernel.xla import cell_totals
 from jaxroc._transforms.fusion import gradient_once
+from jaxroc._transforms.trees import STATIC, pytree
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Table:
     """Values have shape (entries, ..., clusters)."""
@@ -41,7 +42,7 @@ class Table:
         return matmul(matmul(rows, values), values.T)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Packed:
     """The same operations on values of shape (series, ..., slots), that are zero in empty slots."""

@@ -3,16 +3,16 @@
 import dataclasses
 from typing import Literal, TypeAlias
 
-import jax
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, Number, divide, is_traced, namespace, sqrt
+from jaxroc._arrays import Array, Number, divide, is_traced, namespace, sqrt
 from jaxroc._inference.cautions import SmallSampleWarning, describe_caution
 from jaxroc._inference.display import Displayed
 from jaxroc._inference.distributions import normal_quantile, special
 from jaxroc._inference.intervals import Interval, tail_area
 from jaxroc._input.parameters import choose
 from jaxroc._messages import warn
+from jaxroc._transforms.trees import STATIC, pytree
 
 BootstrapMethod: TypeAlias = Literal["percentile", "bca"]
 _FEW_CLUSTERS, _MANY_FAILED = 50, 0.01
@@ -42,7 +42,7 @@ def quantiles(replicates: Array, share: Array) -> Array:
     return xp.where(xp.isnan(share), np.nan, found)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Bootstrap(Displayed):
     """What `bootstrap` returns: a pytree whose members are shaped as an `Estimate`'s are.

@@ -9,10 +9,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax.typing import DTypeLike
 
-from jaxroc._arrays import STATIC, Array, divide, is_traced, map_together, namespace
+from jaxroc._arrays import Array, divide, is_traced, map_together, namespace
 from jaxroc._input import limits
 from jaxroc._kernel import dispatch
 from jaxroc._kernel.rows import Rows, Slots
+from jaxroc._transforms.trees import STATIC, pytree
 
 _SMALL = 8192
 _SMALL_TABLE = 2**20
@@ -24,7 +25,7 @@ _LARGE = 2**18
 CENSORED, EVENT, COMPETING = range(3)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class FollowUp:
     """A truth that is a time. Any other ordered one is reversed, and has an event in every row."""
@@ -37,7 +38,7 @@ class FollowUp:
     competing_controls: bool = dataclasses.field(default=False, metadata=STATIC)
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Sample:
     """Checked data as plain numbers. Host data is NumPy, padded with unused rows."""

@@ -6,9 +6,10 @@ from typing import NamedTuple, cast
 import jax
 import jax.numpy as jnp
 
-from jaxroc._arrays import STATIC, Array, divide
+from jaxroc._arrays import Array, divide
 from jaxroc._kernel import dispatch
 from jaxroc._kernel.xla import Centred, Ranking, Tally, cell_entries, cell_totals, centre, sortable
+from jaxroc._transforms.trees import STATIC, pytree
 
 
 class Placements(NamedTuple):
@@ -44,7 +45,7 @@ class Slots(NamedTuple):
         return cls(slot, (empty - 1).at[slot].set(cell >> 1), empty.at[slot].set(cluster))
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Rows:
     """A *cell* is one class of one group. Tables have shape (groups, 2, ...), controls first.

@@ -13,6 +13,7 @@ from jaxroc._inference.influence import Classes
 from jaxroc._inference.moments import Scale
 from jaxroc._kernel.rows import Placements, Rows
 from jaxroc._kernel.xla import Tally
+from jaxroc._transforms.trees import pytree
 
 
 def _one_copy(rows: Rows) -> Number:
@@ -73,7 +74,7 @@ class Summary:
         return jax.lax.map(refit, jnp.arange(rows.clusters)).T
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class Auc(Summary):
     def place(self, rows: Rows, weight: Array | None) -> Placements:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, TypeAlias, Unpack, cast
 import jax
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, correlation, divide, is_traced, namespace
+from jaxroc._arrays import Array, correlation, divide, is_traced, namespace
 from jaxroc._estimators.auc import auc
 from jaxroc._estimators.curve import RocCurve, roc_curve
 from jaxroc._inference.build import (
@@ -44,6 +44,7 @@ from jaxroc._input.reads import Layout, read_study
 from jaxroc._pipeline.keywords import Keywords, ReaderKeywords, with_shared_keywords
 from jaxroc._studies.anova import Components, Design, Panel
 from jaxroc._studies.pilot import Fixed, Pilot, Plan
+from jaxroc._transforms.trees import DROPPED, STATIC, pytree
 
 Effect: TypeAlias = Literal["random", "fixed"]
 StudyPlot: TypeAlias = Literal["forest", "curves"]
@@ -59,12 +60,7 @@ def _of_readers(fit: Estimate) -> Estimate:
     return cautioned(fit) if few else fit
 
 
-@partial(
-    jax.tree_util.register_dataclass,
-    data_fields=["accuracy"],
-    meta_fields=["_layout", "covariance"],
-    drop_fields=["_curves"],
-)
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class ReaderStudy(Displayed):
     """What `reader_study` returns. Random readers generalise to other readers; fixed ones do not.
@@ -78,7 +74,7 @@ class ReaderStudy(Displayed):
     accuracy: Estimate
     _layout: Layout = dataclasses.field(metadata=STATIC)
     covariance: CovarianceKind = dataclasses.field(metadata=STATIC)
-    _curves: Callable[[], RocCurve] | None = None  # It does not pass through a transform.
+    _curves: Callable[[], RocCurve] | None = dataclasses.field(default=None, metadata=DROPPED)
 
     @property
     def modality_names(self) -> tuple[str, ...]:

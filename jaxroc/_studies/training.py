@@ -10,7 +10,6 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxroc._arrays import (
-    STATIC,
     Array,
     divide,
     epsilon,
@@ -52,6 +51,7 @@ from jaxroc._pipeline.weighting import Optimal, Weighting
 from jaxroc._transforms import loops
 from jaxroc._transforms.functions import Known, fingerprint, traced
 from jaxroc._transforms.programs import program
+from jaxroc._transforms.trees import STATIC, pytree
 
 if TYPE_CHECKING:
     import optax
@@ -59,7 +59,7 @@ if TYPE_CHECKING:
 Objective: TypeAlias = Literal["auc", "lower_bound"]
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Combination(Displayed):
     """What `fit_combination` returns.

@@ -11,8 +11,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, P, T, float64, namespace
+from jaxroc._arrays import P, T, float64, namespace
 from jaxroc._transforms.platforms import for_this_machine
+from jaxroc._transforms.trees import STATIC, pytree
 
 Found = TypeVar("Found")
 SMALL = 2**15  # The most numbers in any one argument of a small call.
@@ -25,7 +26,7 @@ if jax.__version__.startswith("0.10."):
 _UNOPTIMISED = QUICK | {"xla_backend_optimization_level": 0}
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _Bundle:
     """A pytree in one buffer for each type. Fetching an array costs more than filling it."""

@@ -15,13 +15,14 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxroc._arrays import STATIC, Array, T
+from jaxroc._arrays import Array, T
 from jaxroc._estimators.likelihood.result import Likelihood
 from jaxroc._inference.build import without_influence
 from jaxroc._inference.estimate import Estimate
 from jaxroc._inference.intervals import Alternative, tail_area
 from jaxroc._input.parameters import Key, as_key, choose, count
 from jaxroc._messages import listing
+from jaxroc._transforms.trees import STATIC, pytree
 from jaxroc.simulate._checkpoint import FORMAT, Checkpoint
 from jaxroc.simulate._design import Data, Design
 from jaxroc.simulate._program import on_devices
@@ -34,7 +35,7 @@ Fit: TypeAlias = Estimate | Likelihood
 Analysis: TypeAlias = Callable[[Data], Fit | Mapping[str, Fit]]
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _Outcomes(Generic[T]):
     """A result for each method; once scored, an array of shape (replicates, entries, 5)."""

@@ -40,6 +40,7 @@ from jaxroc._inference.moments import Entries
 from jaxroc._inference.status import Status
 from jaxroc._input.forms import Numbers
 from jaxroc._transforms.programs import program
+from jaxroc._transforms.trees import pytree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -119,7 +120,7 @@ def _curves(problem: PointProblem) -> Array:
     return jax.lax.map(lambda cut: problem.means(problem.above(cut)), cuts).T
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Likelihood(Displayed):
     """What `el_sensitivity` and `el_auc` return: a pytree with the members below.

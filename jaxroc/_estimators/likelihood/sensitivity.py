@@ -52,11 +52,12 @@ from jaxroc._pipeline.measure import Measured, estimated, measure
 from jaxroc._pipeline.summary import Summary
 from jaxroc._pipeline.weigh import WeightedMarkers
 from jaxroc._transforms.programs import Staged
+from jaxroc._transforms.trees import pytree
 
 _FEW_CASES = 5
 
 
-@jax.tree_util.register_dataclass
+@pytree
 @dataclasses.dataclass(frozen=True)
 class _Smoothed(Summary):
     """The smoothed sensitivity as an ordinary estimate, for its clustered variance and status."""
