@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterable
-from typing import ClassVar, NamedTuple, Protocol, Self, TypeVar
+from typing import ClassVar, NamedTuple, Protocol, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from jaxroc._input.forms import Numbers
 from jaxroc._input.parameters import count, numbers, require
 from jaxroc._transforms.fusion import once
 from jaxroc._transforms.modes import make_members_lenient
+from jaxroc._transforms.trees import pytree
 
 Data = TypeVar("Data", covariant=True)
 
@@ -51,23 +51,12 @@ class BuiltIn:
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field]]
 
     def __init_subclass__(cls) -> None:
-        jax.tree_util.register_pytree_node(cls, cls._flatten, cls._unflatten)
+        pytree(cls, cls._static)
         make_members_lenient(cls)
 
     @classmethod
     def _numeric(cls) -> list[str]:
         return [field.name for field in dataclasses.fields(cls) if field.name not in cls._static]
-
-    def _flatten(self) -> tuple[list, tuple]:
-        return [getattr(self, n) for n in self._numeric()], tuple(
-            getattr(self, n) for n in self._static
-        )
-
-    @classmethod
-    def _unflatten(cls, fixed: tuple, leaves: Iterable[object]) -> Self:
-        design = object.__new__(cls)  # JAX passes placeholders here, which no check would accept.
-        design.__dict__.update(zip((*cls._static, *cls._numeric()), (*fixed, *leaves), strict=True))
-        return design
 
     def __post_init__(self) -> None:
         for name in self._numeric():

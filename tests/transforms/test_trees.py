@@ -48,7 +48,7 @@ def test_children_have_paths_and_other_fields_have_their_roles():
         name: str = dataclasses.field(metadata=STATIC)
         first: int
         note: str = dataclasses.field(default="", metadata=DROPPED)
-        last: int = 2
+        last: int = dataclasses.field(default=2, metadata={"unit": "mm"})
 
     node = Node("a", 1, "gone")
     paths = [(jax.tree_util.keystr(path), x) for path, x in jax.tree.leaves_with_path(node)]
